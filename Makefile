@@ -15,10 +15,11 @@ demo: $(VENV)/.library ## Analyse the paper's Case II
 test: $(VENV)/.everything ## Run the tests and every notebook
 	$(BIN)/python -m pytest -n 2
 
-check: $(VENV)/.everything ## Lint, format, types, clean notebooks, export in sync
+check: $(VENV)/.everything ## Lint, format, types, layers, clean notebooks, export in sync
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/python tools/check_sync.py
 
 export: $(VENV)/.everything ## Format and clean the notebooks, then write stabrad/ from them

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 from . import examples
-from ._qiu import real_radius_2norm
-from .bounds import complex_radius
+from .bounds import complex_radius, real_radius_2norm
 from .design import Tradeoff, redesign, tradeoff
 from .eigen import Sensitivities, normality_gap, sensitivities
 from .errors import InputError, StabradWarning, UnstableError

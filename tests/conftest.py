@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 # Tests run two at a time on small matrices, where BLAS threads only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,3 +26,11 @@ def compleib():
     from stabrad import examples
 
     return examples.compleib
+
+
+@pytest.fixture
+def models():
+    """The folder of real model files, or a skip where it is absent."""
+    if not os.environ.get("STABRAD_MODELS"):
+        pytest.skip("needs the real model files: set STABRAD_MODELS")
+    return Path(os.environ["STABRAD_MODELS"])

@@ -11,8 +11,9 @@ import pytest
 import scipy.io
 
 import stabrad as sr
-from stabrad import _serve, validation
+from stabrad import validation
 from stabrad.cli import main
+from stabrad.widgets import _serve
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ import pytest
 import stabrad
 
 ROOT = Path(__file__).resolve().parents[1]
-MODULES = [f"stabrad.{module.name}" for module in pkgutil.iter_modules(stabrad.__path__)]
+MODULES = [module.name for module in pkgutil.walk_packages(stabrad.__path__, "stabrad.")]
 CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 MAIN_JOB = """
 import importlib.util, sys

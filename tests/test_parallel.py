@@ -13,7 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import stabrad as sr
-from stabrad import _progress
+from stabrad import progress as _progress
 
 JORDAN = sr.System([[-1, 1], [0, -1]])  # LA warns of it
 

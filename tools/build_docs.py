@@ -59,8 +59,8 @@ def read_pages(root: Path, package: ModuleType) -> list[Page]:
             section = SECTIONS.get(place.parts[0], "Start")
             add(path, place.with_suffix(".html").as_posix(), markup.notebook(cells), section)
             for cell in cells:
-                if found := re.match(r"#\|\s*default_exp (\w+)", cell.source):
-                    exporters[found[1]] = place.as_posix()
+                if found := re.match(r"#\|\s*default_exp ([\w.]+)", cell.source):
+                    exporters[found[1].removesuffix(".__init__")] = place.as_posix()
     add(folder / "reference", "reference.html", reference.page(package, exporters), "Start")
     order = ["Start", *SECTIONS.values()]
     return sorted(pages, key=lambda page: order.index(page.section))

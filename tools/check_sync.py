@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def sources(root: Path) -> dict[Path, str]:
     """The text of every notebook and module below `root`."""
-    files = [*root.glob("nbs/**/*.ipynb"), *root.glob("stabrad/*.py")]
+    files = [*root.glob("nbs/**/*.ipynb"), *root.glob("stabrad/**/*.py")]
     return {
         file.relative_to(root): file.read_text(encoding="utf-8")
         for file in files

@@ -117,7 +117,7 @@ def page(package: ModuleType, notebooks: dict[str, str]) -> str:
         for _, name, thing in group:
             path, link = (
                 f"{home.__name__}.{name}",
-                notebooks.get(getattr(thing, "__module__", home.__name__).split(".")[-1]),
+                notebooks.get(getattr(thing, "__module__", home.__name__).partition(".")[2]),
             )
             links.append(f'<a href="#{path}"><code>{name}</code></a>')
             entries.append(_entry(path, thing, f' <a class="source" href="{link}">notebook</a>' * bool(link)))
