@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['from_graph', 'weights', 'reinforce', 'draw']
 
-# %% ../../nbs/api/network/00_overview.ipynb #38691566
-from ._network import draw, from_graph, reinforce, weights
+# %% ../../nbs/api/network/00_overview.ipynb #24a450ad
+from ._network import draw, from_graph, weights
+from ._reinforce import reinforce
 
 _all_ = ["from_graph", "weights", "reinforce", "draw"]
