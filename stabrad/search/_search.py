@@ -110,13 +110,19 @@ class Search:
             self.lower = found.enough = 1 / bounds.sparse_gain_bound(found.plant)
         with np.errstate(all="ignore"):  # a start that overflows is simply lost
             if start is not None:
-                self._start_from(start[self.loop.kept])
+                self._along_ray(start[self.loop.kept])
             search_plant(found, None if peak is None else peak.frequency)
             self.check()
             if self.best is None and limit == math.inf and found.plant.complete:
                 self._last_resort()
 
-    def _start_from(self, theta: np.ndarray, doublings: int = 10) -> None:
+    def start_from(self, theta: np.ndarray, frequency: float) -> None:
+        """Follow a guess at a crossing of the whole plant, which may lower `value`."""
+        if self.loop is not None:
+            self.found.offer(theta[self.loop.kept], frequency)
+            self.check()
+
+    def _along_ray(self, theta: np.ndarray, doublings: int = 10) -> None:
         plant = self.found.plant
         if theta.any() and (guess := crossing_on_ray(plant, theta, doublings)) is not None:
             self.found.offer(*guess)
@@ -126,7 +132,7 @@ class Search:
         size = (plant.size or 1) / (abs(plant.B).max() * abs(plant.C).max()) / 2**10
         for direction in rng.standard_normal((_RAYS if len(plant.A) <= 100 else 1, plant.pattern.size)):
             for sign in (size, -size):
-                self._start_from(sign * direction, _HORIZON)
+                self._along_ray(sign * direction, _HORIZON)
         self.check()
 
     def check(self) -> None:
@@ -144,7 +150,7 @@ class Search:
                 continue
             self.best, self.error = confirmed
             if not found.done:
-                self._start_from(first.theta * (_INSIDE - 10 * self.error), doublings=0)
+                self._along_ray(first.theta * (_INSIDE - 10 * self.error), doublings=0)
 
     def minima(self) -> list[tuple[np.ndarray, float]]:
         """The free entries and frequency of each candidate, smallest first. The losers are left rough."""
@@ -152,13 +158,15 @@ class Search:
             return []
         return [(loop.lift(each.theta), each.frequency) for each in self.found.minima]
 
-# %% ../../nbs/api/search/08_search.ipynb #e2640733
-def refine(plant: Plant, theta: np.ndarray, frequency: float) -> Crossing | None:
-    """The locally smallest crossing near a guess, or None where there is no crossing near it."""
+# %% ../../nbs/api/search/08_search.ipynb #b5af738c
+def refine(plant: Plant, theta: np.ndarray, frequency: float, rough: bool = False) -> Crossing | None:
+    """The locally smallest crossing near a guess, if there is one. A `rough` descent takes only a few steps."""
     model = Perturbed(plant)
     with np.errstate(all="ignore"):
         crossing = land(model, theta, frequency)
-        return None if crossing is None else polish(model, crossing)
+        if crossing is None:
+            return None
+        return polish(model, crossing, budget=8, tolerance=1e-8) if rough else polish(model, crossing)
 
 # %% ../../nbs/api/search/08_search.ipynb #1d496309
 _PLAUSIBLE = 1e12  # times the complex radius
