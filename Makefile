@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXTRAS := dev,files,lab,networks,cluster
+EXTRAS := dev,files,convex,lab,networks,cluster
 
 .PHONY: demo test check export lab docs bench
 

@@ -10,7 +10,9 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 # %% ../nbs/api/errors.ipynb #61398dcc
@@ -29,9 +31,26 @@ class UnstableError(InputError):
 class StabradWarning(UserWarning):
     """A result was returned, but there is a stated reason to doubt it."""
 
-# %% ../nbs/api/errors.ipynb #94548e74
+# %% ../nbs/api/errors.ipynb #0a5f09c5
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather the messages of `warn` in a list instead of issuing them, in this thread alone."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("stabrad."):
         frame, level = frame.f_back, level + 1

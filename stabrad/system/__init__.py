@@ -8,8 +8,13 @@ __all__ = ['System']
 # %% ../../nbs/api/system/00_overview.ipynb #9524b2df
 from ._descriptor import refuse_feedthrough, sample_time, without_mass
 from ._matrices import Matrix, dense, real_matrix, require_shape
+from ._model import Model, cached, parameters_of, pattern_of
+from ._norm import Norm
+from ._norm_frobenius import FROBENIUS
+from ._norm_max import MAX
 from ._pattern import Parameters, Pattern
+from ._problem import NORMS, Problem, region_for, region_of
 from ._region import Region
-from ._system import System, require_system
+from ._system import System, arguments_of, described, entry_name, is_weighted, require_system
 
 _all_ = ["System"]
