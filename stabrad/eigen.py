@@ -52,6 +52,16 @@ class Modes:
         self.inputs, self.outputs = (self._left @ B)[order], (self._right @ C.T)[order]
         self.turn = plant.region.normal(self.values).conj()
 
+    @cached_property
+    def left(self) -> np.ndarray:
+        """The left eigenvectors y*, as rows."""
+        return self._left[self._order]
+
+    @cached_property
+    def right(self) -> np.ndarray:
+        """The right eigenvectors z, as rows."""
+        return self._right[self._order]
+
     def gradient(self, k: Any) -> np.ndarray:
         """The derivative of mode k's margin by the free entries; k may be an array."""
         return self.plant.pattern.outer(self.turn[k, None] * self.inputs[k], self.outputs[k]).real

@@ -70,6 +70,13 @@ def checked_number(name: str, value: Any, *, zero: bool = False, below: float = 
     raise InputError(f"{name} must be {wanted} {limit}, not {value!r}.")
 
 
+def checked_count(name: str, value: Any, least: int = 0) -> int:
+    """`value`, which must be a whole number, `least` or more."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least or 'zero'} or more, not {value!r}.")
+    return int(value)
+
+
 def checked_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """`value`, which must be one of `choices`."""
     if not isinstance(value, str) or value not in choices:

@@ -82,7 +82,18 @@ def _solve(place: int, call: Callable[[Any], Any], problem: Any) -> tuple[int, A
 def _with_pattern(call: Callable[[System], Any], system: System, S: Any) -> Any:
     return call(system.replace(S=S))
 
-# %% ../nbs/api/parallel.ipynb #2c22bccb
+# %% ../nbs/api/parallel.ipynb #d97d3afa
+def _workers(n_jobs: int | None) -> joblib.Parallel:
+    """Workers that hand back each result as soon as it is ready."""
+    try:
+        return joblib.Parallel(n_jobs, return_as="generator_unordered")
+    except ValueError:  # joblib's "multiprocessing" backend cannot, and hangs for ever if a worker dies
+        raise InputError(
+            "batch needs a joblib backend that returns results as they arrive. "
+            "Use 'loky' (the default, which also runs processes), 'threading' or 'dask'."
+        ) from None
+
+
 def _solve_all(
     call: Callable[[Any], Any], problems: list[Any], n_jobs: int | None, bar: Progress
 ) -> list[tuple[Any, list[_Warning]]]:
@@ -90,7 +101,7 @@ def _solve_all(
     outcomes: dict[int, tuple[Any, list[_Warning]]] = {}
     groups = [list(range(len(problems)))]
     while groups:  # a group that fails is halved, so there are fewer than two rounds a problem
-        group, workers = groups.pop(), joblib.Parallel(n_jobs, return_as="generator_unordered")
+        group, workers = groups.pop(), _workers(n_jobs)
         try:
             for place, result, heard in workers(joblib.delayed(_solve)(k, call, problems[k]) for k in group):
                 outcomes[place] = result, heard
@@ -150,7 +161,7 @@ def _prepared(function: Any, options: dict[str, Any]) -> Callable[[Any], Any]:
         raise InputError(f"{name} cannot be called with one problem and these options: {error}.") from None
     return partial(function, **options, **quiet)
 
-
+# %% ../nbs/api/parallel.ipynb #846a0c5c
 def batch(
     systems: Any,
     function: Callable[..., Any] = stability_radius,

@@ -151,3 +151,8 @@ def test_nothing_in_gives_nothing_out():
 def test_a_mistake_in_the_call_is_refused_at_once(arguments, options, message):
     with pytest.raises(sr.InputError, match=message):
         sr.batch(*arguments, **options)
+
+
+def test_a_backend_that_cannot_stream_is_refused_by_name():
+    with joblib.parallel_config(backend="multiprocessing"), pytest.raises(sr.InputError, match="loky"):
+        sr.batch([sr.System([[-3.0]])] * 2, n_jobs=2)

@@ -13,10 +13,11 @@ import scipy.linalg
 
 from .. import examples
 from ..eigen import normality_gap
+from ..errors import checked_count
 from ..progress import Progress
 from ..radius import stability_radius, worst_abscissa
 from ..system import System
-from ._tables_and_charts import Chart, curve, dots, panels, quietly, tabulate, whole
+from ._tables_and_charts import Chart, curve, dots, panels, quietly, tabulate
 
 # %% ../../nbs/api/validation/02_abscissa.ipynb #7d447b69
 CASES = {"Case I": examples.case_i, "Case II": examples.case_ii}
@@ -46,7 +47,7 @@ def figure_1(points: int = 31, *, progress: bool = True) -> Chart:
     >>> figure_1(points=2).table.select(case="Case II", gamma=10)["alpha"].round(1)
     array([36.9])
     """
-    points, rows, radii = whole("points", points, 2), [], {}
+    points, rows, radii = checked_count("points", points, 2), [], {}
     with Progress("Figure 1", len(CASES), show=progress) as bar:
         for case, build in CASES.items():
             radii[case] = stability_radius(build(), progress=False).value
@@ -80,8 +81,8 @@ def _stretched(A: np.ndarray, factor: float) -> np.ndarray:
         D[i, i + 1], D[i + 1, i], N[i, i + 1] = frequency, -frequency, 0
     return Q @ (D + factor * N) @ Q.T
 
-# %% ../../nbs/api/validation/02_abscissa.ipynb #877fec95
-_FLOOR = 1e-6  # smaller errors are drawn here
+# %% ../../nbs/api/validation/02_abscissa.ipynb #099a0fcb
+_LEAST_SHOWN = 1e-6  # smaller errors are drawn here
 
 
 def figure_2(count: int = 200, *, seed: int = 0, progress: bool = True) -> Chart:
@@ -103,7 +104,7 @@ def figure_2(count: int = 200, *, seed: int = 0, progress: bool = True) -> Chart
     >>> figure_2(count=1).table["sample"].tolist()
     ['Gaussian', 'stretched']
     """
-    count, seed, rows = whole("count", count, 1), whole("seed", seed, 0), []
+    count, seed, rows = checked_count("count", count, 1), checked_count("seed", seed, 0), []
     with Progress("Figure 2", count, show=progress) as bar:
         for own in range(seed, seed + count):
             drawn = examples.random_system(5, 2, 2, np.eye(2), seed=own)
@@ -116,9 +117,9 @@ def figure_2(count: int = 200, *, seed: int = 0, progress: bool = True) -> Chart
     for ax, sample in zip(axes, ("Gaussian", "stretched"), strict=True):
         part = chart.table.select(sample=sample)
         for m in ("la", "sla"):
-            dots(ax, m, part["normality_gap"], np.maximum(part[f"e_{m}"], _FLOOR), f"$e_{{{m}}}$")
+            dots(ax, m, part["normality_gap"], np.maximum(part[f"e_{m}"], _LEAST_SHOWN), f"$e_{{{m}}}$")
         ax.set(title=f"{count} {sample} triplets", xlabel="normality gap", yscale="log")
-    axes[0].set_ylabel(f"error (drawn at {_FLOOR:g} where it is less)")
+    axes[0].set_ylabel(f"error (drawn at {_LEAST_SHOWN:g} where it is less)")
     axes[1].set_xscale("log")
     axes[0].legend(loc="upper right", ncols=2)
     return chart

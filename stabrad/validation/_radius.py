@@ -16,7 +16,7 @@ from ..errors import InputError, checked_choice, checked_number, warn
 from ..progress import Progress
 from ..radius import stability_radius
 from ..results import Radius
-from ..system import System
+from ..system import System, pattern_of
 from ._tables_and_charts import Table, timed
 
 # %% ../../nbs/api/validation/03_radius.ipynb #4961de09
@@ -51,7 +51,7 @@ def _verdict(text: str, found: Radius) -> str:
         return "above a perturbation that destabilises"
     if most < found.lower:
         return "below the proven lower bound"
-    return "agrees" if found.value <= most else "within the proven bracket"
+    return "agrees" if found.value <= most else "between the proven bounds"
 
 # %% ../../nbs/api/validation/03_radius.ipynb #b6d642e7
 Row = dict[str, Any]
@@ -99,7 +99,7 @@ def _measure(name: str, system: System, gap: float) -> Row:
     found, la, sla = (runs[m][0] for m in ("proof", "la", "sla"))
     return {
         "n": system.A.shape[0],
-        "free": system._pattern.size,
+        "free": pattern_of(system).size,
         "radius": found.value,
         "lower": found.lower,
         "complex_radius": complex_radius(system, progress=False),
@@ -110,12 +110,12 @@ def _measure(name: str, system: System, gap: float) -> Row:
         "note": notes(search=found.message, LA=la.message, SLA=sla.message),
     } | {f"time_{m}": seconds for m, (_, seconds) in runs.items()}
 
-
+# %% ../../nbs/api/validation/03_radius.ipynb #24201176
 def table_1(problems: Iterable[str] | None = None, *, gap: float = 0.01, progress: bool = True) -> Table:
-    """Table I: the printed and the computed radii, by each method, with the proven bracket and times.
+    """Table I: the printed and the computed radii, by each method, with the proven bounds and times.
 
     The true radius is proven to lie between the columns `lower` and `radius`. `verdict` places the printed
-    radius against that bracket. Times are CPU seconds; `time_proof` is that of the search with `gap`.
+    radius against those bounds. Times are CPU seconds; `time_proof` is that of the search with `gap`.
     A problem that needs COMPleib, where that is absent, has its printed figures alone, and a warning says so.
 
     Parameters
@@ -123,7 +123,7 @@ def table_1(problems: Iterable[str] | None = None, *, gap: float = 0.01, progres
     problems : iterable of str, optional
         Some of "kp_full", "kp_diagonal" and the paper's twelve COMPleib plants. By default all, in its order.
     gap : float
-        How far to close each bracket, within 30 seconds.
+        How close to bring the two bounds, within 30 seconds.
     progress : bool
 
     Examples

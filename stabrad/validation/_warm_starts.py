@@ -16,13 +16,14 @@ import scipy.linalg
 
 from .. import examples
 from ..eigen import Modes
+from ..errors import checked_count
 from ..progress import Progress
 from ..radius import stability_radius
 from ..response import Plant, plant_of
 from ..search import Linear, Perturbed, crossing_on_ray, land, polish
-from ..system import System
+from ..system import System, pattern_of
 from ._radius import MISSING, Row, problem_rows
-from ._tables_and_charts import Table, quietly, tabulate, whole
+from ._tables_and_charts import Table, quietly, tabulate
 
 # %% ../../nbs/api/validation/05_warm_starts.ipynb #ebe9bb6f
 class _Counted(Perturbed):
@@ -70,7 +71,7 @@ def _guess(system: System, start: str, seed: int) -> Guess | None:
     result = quietly(stability_radius, system, start.lower())
     if result.delta is None or result.frequency is None:
         return None
-    theta = system._pattern.pack("delta", result.delta)
+    theta = pattern_of(system).pack("delta", result.delta)
     return (theta, result.frequency) if start == "SLA" else crossing_on_ray(plant, theta, 2 * _DOUBLINGS)
 
 # %% ../../nbs/api/validation/05_warm_starts.ipynb #e56a20fa
@@ -106,7 +107,7 @@ def _runs(system: System, seed: int) -> list[Row]:
         )
     return [*rows, {"start": "search", "last": 1.0, "time": seconds, "global": True}]
 
-
+# %% ../../nbs/api/validation/05_warm_starts.ipynb #80f5b6dc
 def warm_starts(
     count: int = 200, problems: Iterable[str] | None = None, *, seed: int = 0, progress: bool = True
 ) -> Table:
@@ -130,7 +131,7 @@ def warm_starts(
     >>> warm_starts(0, ["kp_diagonal"]).select(start="SLA")["global"]
     array([ True])
     """
-    count, seed, rows = whole("count", count, 0), whole("seed", seed, 0), []
+    count, seed, rows = checked_count("count", count, 0), checked_count("seed", seed, 0), []
     label = "The warm-start study"
     for found in problem_rows(label, problems, lambda _, system: {"runs": _runs(system, seed)}, progress):
         if found.get("note") != MISSING:
