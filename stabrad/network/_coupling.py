@@ -96,12 +96,12 @@ def _matrix(graph: Graph, dynamics: str, decay: np.ndarray, grounded: np.ndarray
     A = DYNAMICS[dynamics](graph, edges, states).effect(graph.weights[edges]) - sp.diags_array(decay[states])
     return sp.eye_array(len(states)) + dt * A if dt else A
 
-
+# %% ../../nbs/api/network/02_coupling.ipynb #7b0f96cf
 def build(
     graph: Graph, dynamics: str, decay: np.ndarray, grounded: np.ndarray, dt: float, free: np.ndarray
 ) -> System:
     A, states = _matrix(graph, dynamics, decay, grounded, dt), np.flatnonzero(~grounded)
-    coupling, keys = DYNAMICS[dynamics](graph, free, states), tuple(graph.keys(free))
+    coupling, keys = DYNAMICS[dynamics](graph, free, states), tuple(graph.pairs(free))
     untied = len(coupling.group) > len(free)
     if dt and untied and (A.min() < -ROUNDED or abs(coupling.S @ A).max() <= ROUNDED):
         raise InputError(
@@ -118,11 +118,11 @@ def build(
         Edges(*parts, graph=graph, dynamics=dynamics, decay=decay, grounded=grounded, free=free)
     )
 
-
+# %% ../../nbs/api/network/02_coupling.ipynb #fc3933dd
 def chosen(name: str, pairs: Any, graph: Graph, acts: np.ndarray) -> np.ndarray:
     """The positions of the listed edges, or of every edge that has an effect."""
     edges = np.flatnonzero(acts) if pairs is None else np.unique(graph.edges(name, pairs))
-    if idle := graph.keys(edges[~acts[edges]]):
+    if idle := graph.pairs(edges[~acts[edges]]):
         raise InputError(
             f"{name} lists {graph.name(idle[0])}, whose weight has no effect: it ends at a grounded node, or "
             "is a self-loop under Laplacian dynamics. Leave it out."

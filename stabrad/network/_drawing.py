@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from ..errors import InputError
-from ._graph import Graph
+from ._graph import Graph, changes_sign
 from ..results import Entry
 
 # %% ../../nbs/api/network/03_drawing.ipynb #f024c4d3
@@ -42,17 +42,17 @@ _LOOP = Path.circle((0, 1), 1)
 
 
 def _lines(
-    ax: Axes, drawn: nx.Graph, pos: Any, size: float, looks: dict[Any, tuple[float, Any]], style: Any = "-"
+    ax: Axes, drawn: nx.Graph, pos: Any, size: float, styles: dict[Any, tuple[float, Any]], style: Any = "-"
 ) -> None:
     """Draw some edges, each with its width and colour. `size` is that of a node."""
     options: dict[str, Any] = {"arrows": False}
-    if drawn.is_directed() and len(looks) <= _MOST_ARROWS:
+    if drawn.is_directed() and len(styles) <= _MOST_ARROWS:
         options = {"connectionstyle": "arc3,rad=0.12", "node_size": size, "arrowsize": min(10, 4 + size / 8)}
-    if links := [(u, v) for u, v in looks if u != v]:
-        widths, colours = map(list, zip(*map(looks.__getitem__, links), strict=True))
+    if links := [(u, v) for u, v in styles if u != v]:
+        widths, colours = map(list, zip(*map(styles.__getitem__, links), strict=True))
         nx.draw_networkx_edges(drawn, pos, links, widths, colours, style, ax=ax, **options)
-    if loops := [(u, v) for u, v in looks if u == v]:
-        widths, colours = map(list, zip(*map(looks.__getitem__, loops), strict=True))
+    if loops := [(u, v) for u, v in styles if u == v]:
+        widths, colours = map(list, zip(*map(styles.__getitem__, loops), strict=True))
         x, y = np.transpose([pos[u] for u, _ in loops])
         options = {"linewidths": widths, "edgecolors": colours, "linestyles": [style], "clip_on": False}
         ax.scatter(x, y, 7 * size, marker=_LOOP, facecolors="none", **options)
@@ -69,7 +69,7 @@ def draw_edges(
     """Draw `graph`, with the first `top` of the ranked `entries` in colour."""
     drawn = nx.DiGraph() if graph.directed else nx.Graph()
     drawn.add_nodes_from(graph.nodes)
-    drawn.add_edges_from(graph.keys())
+    drawn.add_edges_from(graph.pairs())
     pos, small = _positions(drawn, pos), len(drawn) <= _MOST_NAMED
     ax = plt.subplots(figsize=(8, 4.2), layout="constrained")[1] if ax is None else ax
     largest, size = abs(entries[0].change) or 1, min(40, 4000 / len(drawn))
@@ -78,20 +78,20 @@ def draw_edges(
 
     ranked = [entry for entry in entries[:top] if abs(entry.change) > _SLIGHT * largest]
     sizes, coloured = {entry.key: abs(entry.change) / largest for entry in entries}, {e.key for e in ranked}
-    rest = {key: sizes.get(key, 0) for key in graph.keys(np.s_[:]) if key not in coloured}
+    rest = {key: sizes.get(key, 0) for key in graph.pairs() if key not in coloured}
     thin = 0.6 if small else 0.3
     _lines(ax, drawn, pos, size, {key: (thin + 2 * s, (0.75 - 0.55 * s,) * 3) for key, s in rest.items()})
     handles = []
     for rank, entry in enumerate(ranked):
-        colour, flips = f"C{(3, 1, 0, 2, 4, 9, 6, 5, 8)[rank % 9]}", (entry.relative or 0) < -1 - 1e-6
+        colour, flips = f"C{(3, 1, 0, 2, 4, 9, 6, 5, 8)[rank % 9]}", changes_sign(entry)
         style = (0, (2, 1)) if flips else "-"
         _lines(ax, drawn, pos, size, {entry.key: (1.5 + 2.5 * sizes[entry.key], colour)}, style)
         label = f"{rank + 1}. {entry.name}: {entry.change:+.3g}, share {100 * entry.share:.3g}%"
         handles.append(Line2D([], [], color=colour, lw=3, ls=style, label=label + ", changes sign" * flips))
     for members, shape, fill in ((~grounded, "o", "white"), (grounded, "s", "0.8")):
         nodes = [graph.nodes[k] for k in np.flatnonzero(members)]
-        look = {"node_size": size, "node_shape": shape, "node_color": fill, "edgecolors": "0.5"}
-        nx.draw_networkx_nodes(drawn, pos, nodes, linewidths=thin, ax=ax, **look)
+        marks = {"node_size": size, "node_shape": shape, "node_color": fill, "edgecolors": "0.5"}
+        nx.draw_networkx_nodes(drawn, pos, nodes, linewidths=thin, ax=ax, **marks)
     if grounded.any():
         handles.append(Line2D([], [], ls="", marker="s", mfc="0.8", mec="0.5", label="grounded"))
     named = graph.nodes if small else [node for entry in ranked for node in entry.key]
