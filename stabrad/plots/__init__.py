@@ -8,17 +8,8 @@ __all__ = ['COLORS', 'plot_abscissa', 'plot_delta', 'plot_design', 'plot_eigenva
 
 # %% ../../nbs/api/plots/00_overview.ipynb #d8116f38
 from ._curves import draw_costs, plot_abscissa, plot_sensitivities, plot_tradeoff
-from stabrad.plots._eigenvalues import (
-    Cloud,
-    Journey,
-    design_title,
-    draw_norm,
-    norm_title,
-    plot_design,
-    plot_eigenvalues,
-    plot_radius,
-)
-from ._entries import HeatMap, change_title, plot_delta, plot_ranking
+from ._entries import plot_delta, plot_ranking
+from ._poles import plot_design, plot_eigenvalues, plot_radius, poles_at_norm, poles_of_design
 from ._stable_region import natural_norm, plot_region
 from ._style import COLORS, DASHES, INK, NAMES, claim, finish, number, short
 

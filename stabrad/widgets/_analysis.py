@@ -112,7 +112,7 @@ Verdict = tuple[str, str, str]  # "good", "open" or "bad"; a headline; the reaso
 
 def norm_verdict(radius: Radius, gamma: float, abscissa: float) -> Verdict:
     """What is known of the perturbations up to `gamma`, given the largest abscissa found among them."""
-    floor = rounded(radius.lower, ROUND_FLOOR)
+    lower = rounded(radius.lower, ROUND_FLOOR)
     if gamma >= radius.upper:
         at = f"{rounded(radius.upper, ROUND_CEILING)} puts an eigenvalue on {radius.system._region.curve}"
         return "bad", "Unstable.", f"A perturbation of norm {at}."
@@ -124,9 +124,9 @@ def norm_verdict(radius: Radius, gamma: float, abscissa: float) -> Verdict:
         return (
             "good",
             "Proven stable.",
-            f"No perturbation on the pattern of norm below {floor} can destabilise.",
+            f"No perturbation on the pattern of norm below {lower} can destabilise.",
         )
-    proven = f"stability is proven only below {floor}" if radius.lower else "no lower bound is known"
+    proven = f"stability is proven only below {lower}" if radius.lower else "no lower bound is known"
     return "open", "No instability found.", f"That is no proof: {proven}."
 
 # %% ../../nbs/api/widgets/01_analysis.ipynb #038148e3

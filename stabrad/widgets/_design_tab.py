@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from matplotlib.axes import Axes
 
 from ..design import tradeoff
-from ..plots import COLORS, INK, NAMES, HeatMap, Journey, change_title, design_title, draw_costs, number
+from ..plots import COLORS, INK, NAMES, draw_costs, number, plot_delta, poles_of_design
 from ..results import Design
 from ..system import System
 from ._analysis import Analysis, design_verdict, is_open, with_proof
@@ -109,7 +109,7 @@ class DesignTab(Tab):
 
     def _draw(self) -> None:
         """Draw afresh, with axes that suit every design made so far."""
-        self._journeys = {index: Journey(d.operator, d.delta) for index, d in self._designs.items()}
+        self._loci = {index: poles_of_design(d) for index, d in self._designs.items()}
         self._drawn = False
         self.trace.layout.display = self.run.layout.display = (
             "none" if len(self._designs) == len(_FACTORS) else None
@@ -127,12 +127,11 @@ class DesignTab(Tab):
             return self.say(("open", "Not designed yet.", "Press Redesign. It may take a while."))
         if self._drawn:
             self.costs.move(self._mark_cost)
-            self.change.move(self._mark_change)
             self.eigenvalues.move(self._mark_eigenvalues)
         else:
             self.costs.draw(self._frame_costs, self._mark_cost)
-            self.change.draw(self._frame_change, self._mark_change)
             self.eigenvalues.draw(self._frame_eigenvalues, self._mark_eigenvalues)
+        self.change.draw(lambda ax: plot_delta(design, ax))
         self._drawn, self.body.layout.display = True, None
         self.table.value = table(row for row in design._rows()[1:] if row[1])
         return self.say(design_verdict(design))
@@ -141,24 +140,14 @@ class DesignTab(Tab):
         ax.update_datalim([(self._targets[-1], 0)])
         draw_costs(ax, list(self._designs.values()))
 
-    def _frame_change(self, ax: Axes) -> None:
-        self._heat = HeatMap(ax, self._designs[self.slider.index].operator)
-
     def _frame_eigenvalues(self, ax: Axes) -> None:
-        spectra = [spectrum for journey in self._journeys.values() for spectrum in journey.spectra]
-        self._plane = self._journeys[self.slider.index].plane(ax, "before", *spectra)
+        spectra = [spectrum for locus in self._loci.values() for spectrum in locus.spectra]
+        self._plane = self._loci[self.slider.index].frame(ax, *spectra)
 
     def _mark_cost(self, ax: Axes) -> None:
         design = self._designs[self.slider.index]
         ax.axvline(design.target, color=INK, lw=1, ls=":")
         ax.plot(design.target, design.cost, "o", mec=COLORS[design.method], mfc="none", ms=12)
 
-    def _mark_change(self, ax: Axes) -> str:
-        design = self._designs[self.slider.index]
-        self._heat.draw(design.delta)
-        return change_title(design)
-
     def _mark_eigenvalues(self, ax: Axes) -> str:
-        design = self._designs[self.slider.index]
-        self._journeys[self.slider.index].draw(self._plane, design.method, "after")
-        return design_title(design)
+        return self._loci[self.slider.index].marks(self._plane)

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..eigen import Modes
-from ..plots import COLORS, INK, Cloud, Journey, draw_norm, norm_title, number, plot_abscissa
+from ..plots import COLORS, INK, number, plot_abscissa, poles_at_norm
+from ..response import plant_of
 from ..results import Abscissa
 from ._analysis import Analysis, is_open, norm_verdict, tightened
 from ._page import Slider, Tab, dropdown, line
@@ -49,16 +49,16 @@ class NormTab(Tab):
         system, gammas, progress = analysis.system, positions(analysis, self.end.value), self.status.progress
         beta = analysis.scale / self.step.value if self.step.value else None
         radii, curves = analysis.radii(beta, progress), analysis.curves(gammas, beta, progress)
-        last, cloud = Journey(system, curves[0].delta[-1], analysis.radius.frequency), Cloud(system)
-        plant, modes = last.plant, Modes(last.plant)
+        at_end = replace(curves[0], gamma=gammas[-1], value=curves[0].value[-1], delta=curves[0].delta[-1])
+        last, plant = poles_at_norm(at_end, 0, analysis.radius.frequency), plant_of(system)
         ends = [plant.eigenvalues(system._pattern.pack("delta", delta)) for delta in curves[0].delta]
         same = analysis is getattr(self, "analysis", None)
         index = int(abs(gammas - (self.result.gamma if same else 0.75 * analysis.scale)).argmin())
 
         def plane(ax: Axes) -> None:
-            self._plane = last.plane(ax, "nominal", *ends, cloud.outline(gammas[-1]))
+            self._plane = last.frame(ax, *ends)
 
-        self.analysis, self._worst, self._cloud, self._modes = analysis, curves[0], cloud, modes
+        self.analysis, self._worst = analysis, curves[0]
         labels = [number(gamma) + " (radius)" * bool(gamma == analysis.radius.value) for gamma in gammas]
         self.slider.offer(labels, index)
         self.prove.disabled = not is_open(analysis.radius)
@@ -75,10 +75,7 @@ class NormTab(Tab):
         return replace(worst, gamma=gamma, value=value, delta=worst.delta[index])
 
     def _mark_eigenvalues(self, ax: Axes) -> str:
-        result = self.result
-        journey = Journey(result.system, result.delta, self.analysis.radius.frequency)
-        draw_norm(self._plane, journey, "search", self._modes, self._cloud.at(result.gamma))
-        return norm_title(result)
+        return poles_at_norm(self.result, 0, self.analysis.radius.frequency).marks(self._plane)
 
     def _mark_norm(self, ax: Axes) -> None:
         result = self.result

@@ -11,7 +11,9 @@ import json
 import logging
 import os
 import secrets
+import shlex
 import socket
+import sys
 import tempfile
 import threading
 import webbrowser
@@ -103,7 +105,12 @@ def _server(page: Path, port: int, open_browser: bool) -> Any:
     server.initialize([str(page)])
     return server
 
-# %% ../../nbs/api/widgets/09_serve.ipynb #40047754
+# %% ../../nbs/api/widgets/09_serve.ipynb #c9a43aad
+def _quoted(path: str) -> str:
+    """A path as the user's shell wants it."""
+    return shlex.quote(path) if os.name == "posix" else f'"{path}"' if " " in path else path
+
+
 def serve(
     path: str | os.PathLike[str] | None = None,
     *,
@@ -113,7 +120,7 @@ def serve(
 ) -> int:
     """Serve the explorer on a file or an example until interrupted, and return the exit status."""
     if missing := [name for name in ("voila", "ipykernel") if importlib.util.find_spec(name) is None]:
-        remedy = f"Run: python -m pip install {' '.join(missing)}"
+        remedy = f"Run: {_quoted(sys.executable)} -m pip install {' '.join(missing)}"
         raise ImportError(f"Serving the explorer needs {' and '.join(missing)}. {remedy}")
     if path is not None and example is not None:
         raise InputError("Give a file or an example, not both.")

@@ -295,7 +295,7 @@ def test_the_server_refuses_before_it_starts(tmp_path, monkeypatch):
     ):
         _serve.serve(port=taken.getsockname()[1], open_browser=False)
     monkeypatch.setitem(sys.modules, "voila", None)
-    with pytest.raises(ImportError, match="pip install voila"):
+    with pytest.raises(ImportError, match=re.escape(sys.executable) + "'? -m pip install voila"):
         _serve.serve()
 
 
