@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['load', 'save']
 
-# %% ../../nbs/api/io/00_overview.ipynb #8d3aa18e
+# %% ../../nbs/api/io/00_overview.ipynb #a4a9b858
 from stabrad.io._load_save import (
     load,
     load_bytes,

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['load', 'load_bytes', 'parse_matrix', 'load_matrix', 'load_operator', 'require_writable', 'save']
 
-# %% ../../nbs/api/io/17_load_save.ipynb #68d6c8af
-import codecs
+# %% ../../nbs/api/io/17_load_save.ipynb #9831cbea
 import os
 import secrets
 from io import BytesIO
@@ -15,29 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, checked_choice
-from ._choice import alone
-from ._contents import Contents, Options, Table
-from ._files import one_matrix, read_path, read_stream, reading, warn_of_siblings
+from ..errors import InputError
+from ._file import File, Options, pasted
+from ._formats import one_matrix, read_file, read_path, reading, warn_of_siblings
 from ._model import assemble, find_model, structure
+from ._readings import alone
 from ._stored import is_stored, restore, write_mat, write_npz
-from ._text import read_text
+from ._variables import Contents, Table
 from ..system import Matrix, System, real_matrix, require_system
 
-# %% ../../nbs/api/io/17_load_save.ipynb #a7433d3c
-def _options(decimal: Any = None, header: Any = None, labels: Any = None, encoding: Any = None) -> Options:
-    if decimal is not None:
-        checked_choice("decimal", decimal, (".", ","))
-    for name, value in (("header", header), ("labels", labels)):
-        if value is not None and not isinstance(value, bool):
-            raise InputError(f"{name} must be True, False or None, not {value!r}.")
-    try:
-        "".encode(encoding or "utf-8")  # refuses codecs that are not for text
-        return Options(decimal, header, labels, encoding and codecs.lookup(encoding).name)
-    except (LookupError, TypeError):
-        raise InputError(f"encoding must name an encoding, such as 'cp1250', not {encoding!r}.") from None
-
-
+# %% ../../nbs/api/io/17_load_save.ipynb #0371bb32
 def _path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or path == "":
         raise InputError(f"path must name a file, not be {repr(path)[:60]}.")
@@ -96,7 +82,7 @@ def load(
     ...     load(folder, S=[[0, 0], [1, 1]])
     System(2 states, Δ 2 x 2 with 2 free, continuous time)
     """
-    path, options = _path(path), _options(decimal, header, labels, encoding)
+    path, options = _path(path), Options(decimal, header, labels, encoding)
     if isinstance(S, str | os.PathLike):
         S = load_matrix(S, "S", **vars(options))
     with reading(str(path)):
@@ -110,13 +96,13 @@ def load_bytes(
     content: bytes | memoryview,
     S: Any = None,
     *,
-    dt: float | None = None,
-    variable: str | None = None,
+    dt: Any = None,
+    variable: Any = None,
     **options: Any,
 ) -> System:
     """`load`, for a file that is already in memory."""
     with reading(name):
-        return _system(read_stream(name, BytesIO(content), _options(**options)), S, dt, variable)
+        return _system(read_file(File(name, BytesIO(content), Options(**options))), S, dt, variable)
 
 
 def _settled(name: str, value: Any) -> Matrix:
@@ -130,21 +116,21 @@ def _settled(name: str, value: Any) -> Matrix:
 def parse_matrix(text: str, name: str, **options: Any) -> Matrix:
     """The matrix `name`, from pasted text: a table or a literal."""
     with reading(name):
-        return _settled(name, one_matrix(name, read_text(text, _options(**options))))
+        return _settled(name, one_matrix(name, read_file(pasted(text, **options))))
 
 
 def load_matrix(path: str | os.PathLike[str], name: str, **options: Any) -> Matrix:
     """The matrix `name`, from a file of any format."""
     path = _path(path)
     with reading(str(path)):
-        return _settled(name, one_matrix(name, read_path(path, _options(**options), "A")))
+        return _settled(name, one_matrix(name, read_path(path, Options(**options), "A")))
 
 
 def load_operator(path: str | os.PathLike[str], system: System, **options: Any) -> dict[str, Matrix]:
     """Those of an operator's B, C and S that a file or a folder holds."""
     path = _path(path)
     with reading(str(path)):
-        return structure(read_path(path, _options(**options), "A"), system)
+        return structure(read_path(path, Options(**options), "A"), system)
 
 # %% ../../nbs/api/io/17_load_save.ipynb #3414fa79
 _WRITERS = {".mat": write_mat, ".npz": write_npz}

@@ -15,8 +15,8 @@ import scipy.io
 import scipy.sparse as sp
 
 from ..errors import InputError, warn
-from ._contents import Contents
 from ._model import assemble
+from ._variables import Contents
 from ..system import Parameters, System
 
 # %% ../../nbs/api/io/16_stored.ipynb #ce99ebe3

@@ -21,7 +21,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stabrad as sr
-from stabrad.io._load_save import load_bytes
+from stabrad.io import load_bytes
 from stabrad.system._matrices import dense
 
 pytestmark = pytest.mark.filterwarnings("error::stabrad.StabradWarning")

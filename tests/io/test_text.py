@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import stabrad as sr
-from stabrad.io import _tables as _io_tables
-from stabrad.io._load_save import load_bytes, parse_matrix
+from stabrad.io import _variables, load_bytes, parse_matrix
 
 pytestmark = pytest.mark.filterwarnings("error")
 A = [[0, 1], [-4, -0.25]]
@@ -221,7 +220,7 @@ def test_a_pasted_matrix(text, options, expected):
 
 
 def test_a_table_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(_io_tables, "MOST_CELLS", 8)
+    monkeypatch.setattr(_variables, "MOST_CELLS", 8)
     with pytest.raises(sr.InputError, match="limit"):
         read("1,2,3\n4,5,6\n7,8,9")
 
