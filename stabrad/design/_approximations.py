@@ -22,7 +22,7 @@ _TWINS = 100 * NUDGE  # eigenvalues this close, relative to A, count as one
 
 def _vectors(modes: Modes, k: int) -> tuple[np.ndarray, np.ndarray]:
     """The vectors for which Re(left E right) is the change in mode k's margin when E is added to A."""
-    return modes.turn[k] * modes._left[modes._order[k]], modes._right[modes._order[k]]
+    return modes.turn[k] * modes.left[k], modes.right[k]
 
 
 def _sensitivity_change(
@@ -31,8 +31,8 @@ def _sensitivity_change(
     """Two pairs of vectors such that the sum of Re(left E right) is the change in u . gradient(k)."""
     plant, value, (y, z) = modes.plant, modes.values[k], _vectors(modes, k)
     (B, C), U, region = plant.ports, plant.pattern.unpack(u), plant.region
-    twins = modes._order[abs(modes.values - value) <= _TWINS * plant.size]
-    Y, Z = modes._left[twins], modes._right[twins]
+    twins = abs(modes.values - value) <= _TWINS * plant.size
+    Y, Z = modes.left[twins], modes.right[twins]
     solve = plant.solver(value + NUDGE * (plant.size or 1) * region.normal(value), theta)
     if not value.imag:
         y, z, Y, Z = y.real, z.real, Y.real, Z.real

@@ -18,7 +18,7 @@ from ._exchange import Critical
 from ._operator import Operator
 from ..response import ROUNDING, factorise, plant_of, row_norms
 from ..results import Radius
-from ..system import Matrix, System
+from ..system import Matrix, System, pattern_of
 
 # %% ../../nbs/api/design/09_cost_bound.ipynb #3545b6e7
 _MOST_ENTRIES = 2_000_000  # in any array here: the bound must stay cheaper than the design
@@ -26,7 +26,7 @@ _MOST_ENTRIES = 2_000_000  # in any array here: the bound must stay cheaper than
 
 def _effects(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The nonzero entries of b c' for each free entry: their flat places in A, their owners, their values."""
-    B, C, pattern = sp.csc_array(system.B), sp.csr_array(system.C), system._pattern
+    B, C, pattern = sp.csc_array(system.B), sp.csr_array(system.C), pattern_of(system)
     heights, widths = np.diff(B.indptr)[pattern.rows].astype(np.int64), np.diff(C.indptr)[pattern.columns]
     if (counts := heights * widths).sum() > _MOST_ENTRIES:
         return None
@@ -57,7 +57,7 @@ def _same(one: Matrix, other: Matrix) -> bool:
 
 def embedding(system: System, free: System) -> Matrix | None:
     """T such that the change x and the perturbation T x alter A alike; None where none is found."""
-    ours, theirs = system._pattern, free._pattern
+    ours, theirs = pattern_of(system), pattern_of(free)
     if not ours.size or not theirs.size:
         return None
     if _same(system.B, free.B) and _same(system.C, free.C):
@@ -99,7 +99,7 @@ def cost_bound(
         return 0.0
     if not (stretch := _norm_bound(T := T @ operator.basis)):
         return 0.0
-    guesses = [(system._pattern.pack("delta", before.delta), before.frequency or 0.0)]
+    guesses = [(pattern_of(system).pack("delta", before.delta), before.frequency or 0.0)]
     guesses += [(each.theta + T @ x, each.frequency) for each in critical]
     with np.errstate(all="ignore"):
         checked = [search.confirm_crossing(plant_of(system), *guess) for guess in guesses]

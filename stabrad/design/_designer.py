@@ -25,6 +25,7 @@ from ..progress import Progress
 from ..radius import stability_radius
 from ..response import plant_of
 from ..results import Design, Radius, rounded
+from ..system import is_weighted, pattern_of
 
 # %% ../../nbs/api/design/10_designer.ipynb #afb13c5b
 REACHED = 1 - 1e-6
@@ -97,7 +98,7 @@ class Designer:
             else stability_radius(system, seed=self.seed, progress=self.progress)
         )
         if self.method == "search" and trial.ratio * target < plain.value * REACHED:
-            start = system._pattern.unpack(trial.critical[0].theta / REACHED)
+            start = pattern_of(system).unpack(trial.critical[0].theta / REACHED)
         if start is None and self.gap is None:
             return plain
         return stability_radius(
@@ -144,7 +145,7 @@ class Designer:
                 notes.append(f"So this design satisfies {name} but not the true radius: use method='search'.")
         if trial.ratio < MET and not met:
             notes.append(_obstacle(self.operator, trial.x, lower))
-        if trial.cost and self.operator.system._weighted:
+        if trial.cost and is_weighted(self.operator.system):
             notes.append(
                 "The radius keeps the original weights, so relative ones are shares of the OLD values. "
                 "Pass the new A to from_entries to measure against the new."
@@ -168,14 +169,14 @@ class Designer:
         runs = Multistart(measure, origin, bar)
         runs.converged = runs.met
         if needed and not runs.met and (operator.low < operator.high).any():
-            x = None if warm is None else operator.free._pattern.pack("delta", warm.delta) @ operator.basis
+            x = None if warm is None else pattern_of(operator.free).pack("delta", warm.delta) @ operator.basis
             hopeless = warm is not None and not warm.target_met and self.method == "search"
             self._solve(runs, x, hopeless)
         radius = self._check(runs.best, target)
         for _ in range(_MOST_ROUNDS):
             if not (isinstance(measure, Exchange) and runs.met and radius.value < target * REACHED):
                 break
-            missed = radius.system._pattern.pack("delta", radius.delta), radius.frequency or 0.0
+            missed = pattern_of(radius.system).pack("delta", radius.delta), radius.frequency or 0.0
             runs = Multistart(measure, measure.adopt(runs.best, *missed), bar)
             runs.descend(runs.origin)
             radius = self._check(runs.best, target)

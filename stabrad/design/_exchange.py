@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from .. import search
 from ._constraints import MET, Measure, Trial, constraints_of
 from ._variables import Variables
-from ..response import NUDGE, Plant, plant_of
+from ..response import NUDGE, Plant
 from ..search import Crossing, Perturbed, land, polish
 
 # %% ../../nbs/api/design/06_exchange.ipynb #39fb1f4c

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from ._variables import Variables
 from ..errors import InputError
 from ..response import Plant, plant_of, row_norms, thin
-from ..system import Matrix, System, dense
+from ..system import Matrix, System, dense, described, is_weighted, parameters_of, pattern_of
 
 # %% ../../nbs/api/design/02_operator.ipynb #70a001d0
 def structure(system: System, B: Any, C: Any, S: Any) -> System:
@@ -35,13 +35,13 @@ def structure(system: System, B: Any, C: Any, S: Any) -> System:
 # %% ../../nbs/api/design/02_operator.ipynb #fdb4a72c
 def _per_entry(free: System, limit: Any) -> np.ndarray:
     """One side of the limits, for each free entry."""
-    pattern = free._pattern
+    pattern = pattern_of(free)
     try:
         values = sp.csr_array(limit) if sp.issparse(limit) else np.asarray(limit)
         usable = values.dtype.kind in "iuf"
     except ValueError:
         usable = False
-    if usable and values.ndim and free._weighted:
+    if usable and values.ndim and is_weighted(free):
         raise InputError(
             "For weighted entries, limits are numbers in units of the weights. To limit each entry of A "
             "in its own units, give the operator B = C = the identity, and a mask S."
@@ -85,7 +85,7 @@ def box(free: System, limits: Any) -> tuple[np.ndarray, np.ndarray]:
 # %% ../../nbs/api/design/02_operator.ipynb #a03cd4e2
 def _tied(free: System, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, Matrix]:
     """The limits of the design variables, given those of the free entries; and Q."""
-    known, size = free._parameters, len(low)
+    known, size = parameters_of(free), len(low)
     if known is None or len(known.names) == size:
         return low, high, sp.eye_array(size, format="csr")
     weights = known.scale / np.sqrt(known.total(known.scale**2))[known.group]
@@ -103,7 +103,7 @@ def _ports(free: System) -> tuple[Matrix, Matrix]:
     B, C = free.B, free.C
     if not sp.issparse(free.A):
         return thin(B), thin(C)
-    counts = free._pattern.outer((B != 0).sum(axis=0) * 1.0, (C != 0).sum(axis=1) * 1.0)
+    counts = pattern_of(free).outer((B != 0).sum(axis=0) * 1.0, (C != 0).sum(axis=1) * 1.0)
     if (fill := min(counts.sum(), free.A.shape[0] ** 2)) > _MOST_FILL:
         raise InputError(
             f"The operator's change could fill {fill:,.0f} entries of a sparse A. "
@@ -127,23 +127,23 @@ class Operator(Variables):
         return cls(system, low, high, free, basis, _ports(free))
 
     def delta(self, x: np.ndarray) -> Matrix:
-        return self.free._pattern.unpack(self.basis @ x)
+        return pattern_of(self.free).unpack(self.basis @ x)
 
     def apply(self, x: np.ndarray) -> System:
         if not x.any():
             return self.system
-        (B, C), A, known = self.ports, self.system.A, self.system._parameters
+        (B, C), A, known = self.ports, self.system.A, parameters_of(self.system)
         entries = self.basis @ x
-        change = B @ replace(self.free._pattern, sparse=sp.issparse(A)).unpack(entries) @ C
+        change = B @ replace(pattern_of(self.free), sparse=sp.issparse(A)).unpack(entries) @ C
         changed = self.system.replace(A=A + (change if sp.issparse(A) else dense(change)))
         if known is None or known.nominal is None:
             return changed
         nominal = known.nominal + known.total(known.scale * entries) if self.free is self.system else None
-        return changed._describe(replace(known, nominal=nominal))
+        return described(changed, replace(known, nominal=nominal))
 
     def gradient(self, plant: Plant, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         B, C = self.ports
-        rates = self.free._pattern.outer((left / plant.units) @ B, (right * plant.units) @ C.T).real
+        rates = pattern_of(self.free).outer((left / plant.units) @ B, (right * plant.units) @ C.T).real
         return rates if len(self.low) == rates.shape[-1] else rates @ self.basis
 
     @cached_property
@@ -151,4 +151,4 @@ class Operator(Variables):
         plant, (B, C) = plant_of(self.system), self.ports
         units = np.ones(B.shape[0]) * plant.units
         inputs, outputs = row_norms(B.T @ sp.diags_array(1 / units)), row_norms(C @ sp.diags_array(units))
-        return (plant.size or 1) / (self.free._pattern.outer(inputs, outputs).max(initial=0) or 1)
+        return (plant.size or 1) / (pattern_of(self.free).outer(inputs, outputs).max(initial=0) or 1)

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ._coupling import acting, build, chosen, edges_of
 from ._graph import Graph, added
 from ..results import Design
-from ..system import System
+from ..system import System, described, pattern_of
 
 # %% ../../nbs/api/network/05_reinforce.ipynb #0c7b9b14
 def _limits(graph: Graph, edges: np.ndarray, limits: Any, keep_signs: bool) -> np.ndarray:
@@ -106,11 +106,11 @@ def reinforce(
     parts = edges_of(operator)
     box = _limits(graph, places, limits, keep_signs)[:, parts.group] * parts.scale
     options["S"] = None if np.array_equal(places, known.free) else operator
-    design = redesign(system, target, method, limits=tuple(map(operator._pattern.unpack, box)), **options)
+    design = redesign(system, target, method, limits=tuple(map(pattern_of(operator).unpack, box)), **options)
     values = graph.weights.copy()
     values[places] = added(
-        values[places], parts.total(parts.scale * operator._pattern.pack("delta", design.delta))
+        values[places], parts.total(parts.scale * pattern_of(operator).pack("delta", design.delta))
     )
-    described = replace(known, graph=replace(graph, weights=values), nominal=values[known.free])
-    after = design.system.replace()._describe(described)
+    rewired = replace(known, graph=replace(graph, weights=values), nominal=values[known.free])
+    after = described(design.system.replace(), rewired)
     return replace(design, system=after, radius=replace(design.radius, system=after))
