@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/response/00_overview.ipynb #efc1c60b
+# %% ../../nbs/api/response/00_overview.ipynb #41a42533
+from ._blocks import Blocks
+from ._loop import Loop, loop_of, parts_of
 from ._plant import EPS, NUDGE, ROUNDING, Plant, Solve, row_norms, thin
 from ._projection import FEW, project
 from ._sparse import NoModes, SparsePlant, factorise, is_definite
-from ._storage import NARROW, loop_of, make_plant, plant_of, without_idle_ports
+from ._storage import NARROW, densified, make_plant, plant_of, without_idle_ports
 from ._transfer import DenseResponse, Response

@@ -35,7 +35,7 @@ class Response:
         for i, point in enumerate(s):
             solve, X = self.plant.solver(point), dense(self.plant.B)
             for j in range(count):
-                X = solve(X)
+                X = solve(self.plant.mass(X) if j else X)
                 found[j, i] = self.plant.C @ X
         return list(found)
 
