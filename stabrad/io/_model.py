@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from ..errors import InputError, warn
 from ._readings import alone, settle, upright
 from ._variables import Contents, Table, Unreadable, listed, needed, role_of
-from ..system import System, real_matrix, refuse_feedthrough, sample_time, without_mass
+from ..system import System, real_matrix, sample_time
 
 # %% ../../nbs/api/io/15_model.ipynb #b791f7df
 def _matrix(value: Any) -> Any:
@@ -191,16 +191,13 @@ def assemble(model: Contents, S: Any = None, dt: Any = None) -> System:
     tables = settle({role: value for role, value in values.items() if value is not None})
     A = real_matrix("A", tables["A"].matrix)
     given = {role: upright(role, table.matrix, A.shape[0]) for role, table in tables.items()}
-    refuse_feedthrough(given.get("D"))
     B, C = given.get("B"), given.get("C")
-    if "E" in given:
-        A, B = without_mass(given["E"], A, B)
     if dt is None:
         period = _pick(model, "dt")
         dt = sample_time(
             "the sample time", _matrix(alone("dt", period) if isinstance(period, Table) else period)
         )
-    system = System(A, B, C, given.get("S", S), dt=dt)
+    system = System(A, B, C, given.get("S", S), D=given.get("D"), E=given.get("E"), dt=dt)
     _warn_of_unused(model, [*given, *"S" * (S is not None)], system)
     states = _signal_names(model, tables, "states", A.shape[0])
     inputs = _signal_names(model, tables, "inputs", system.S.shape[0]) or (None if "B" in given else states)

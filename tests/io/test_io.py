@@ -207,7 +207,9 @@ def test_a_workspace():
 def test_a_mass_matrix_gives_the_poles_of_the_pencil(E, with_b):
     system = load_bytes("m.mat", mat({"A": A, "E": E} | ({"B": B} if with_b else {})))
     delta = np.random.default_rng(0).normal(size=system.S.shape)
-    poles = np.linalg.eigvals(system.A + system.B @ delta @ system.C)
+    poles = scipy.linalg.eigvals(
+        system.A + system.B @ delta @ system.C, None if system.E is None else dense(system.E)
+    )
     pencil = scipy.linalg.eigvals(A + (B @ delta if with_b else delta), dense(E))
     assert np.allclose(np.sort(abs(poles)), np.sort(abs(pencil)))
 
@@ -311,8 +313,6 @@ def test_matrix_market_as_scipy_writes_it(seed, symmetry, sparse):
 
 MARKET = b"%%MatrixMarket matrix coordinate real "
 REFUSALS = {
-    "D is not zero": mat(MODEL | {"D": np.eye(2)}),
-    "E is singular": mat(MODEL | {"E": np.ones((3, 3))}),
     "InputDelay is not zero": mat(MODEL | {"InputDelay": [0, 0.1]}),
     "A and a differ": mat({"A": A, "a": 2 * A}),
     "no matrix named A: it holds P, Q": mat({"P": A, "Q": A}),

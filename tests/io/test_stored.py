@@ -108,8 +108,8 @@ def test_round_trip(tmp_path, suffix, system):
 
 
 def test_a_later_version_is_refused(tmp_path):
-    path = write(tmp_path / "new.npz", VERSION_1 | {"stabrad": json.dumps(DESCRIPTION | {"version": 2})})
-    with pytest.raises(sr.InputError, match="version 2.*Upgrade"):
+    path = write(tmp_path / "new.npz", VERSION_1 | {"stabrad": json.dumps(DESCRIPTION | {"version": 3})})
+    with pytest.raises(sr.InputError, match="version 3.*Upgrade"):
         sr.load(path)
 
 

@@ -68,18 +68,29 @@ def test_names_that_control_cannot_take_are_left_out(names):
 
 def test_a_mass_matrix_counts():
     system = sr.System.from_lti(SimpleNamespace(A=[[-1]], B=[[1]], C=[[1]], D=[[0]], E=[[4]], dt=0))
-    assert (system.A, system.B) == (-0.25, 0.25)
+    assert (system.A, system.B, system.E) == (-1, 1, 4)
+    assert (system.to_lti().A, system.to_lti().B) == (-0.25, 0.25)
+    with pytest.raises(sr.InputError, match="E is singular"):
+        sr.System(-np.eye(2), E=np.diag([1, 0])).to_lti()
+
+
+@pytest.mark.parametrize("library", ["control", "scipy"])
+def test_feedthrough_is_kept(library):
+    D = np.array([[1, 2], [0, 3]])
+    system = sr.System.from_lti(control.ss(*MATRICES[:3], D))
+    assert np.array_equal(system.D, D) and np.array_equal(system.to_lti(library).D, D)
+    assert sr.System.from_lti(control.feedback(1, control.tf([2], [1, 1]))).D == 1
 
 
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
-        (control.ss(*MATRICES[:3], np.eye(2)), "D is not zero"),
-        (signal.lti([1, 2], [1, 1]), "D is not zero"),
         (control.tf([1, 0, 0], [1, 1]), "no state-space form"),
         (signal.lti([1, 0, 0], [1, 1]), "no state-space form"),
         (control.ss([], [], [], [[0.0]]), "static gain"),
-        (control.frd([1, 2], [1, 2]), "no state-space form"),
+        (control.frd([1, 2], [1, 2]), "fit one"),
+        (control.tf([2], [1]), "static gain"),
+        (signal.lti([], [-1 + 1j], 1), "conjugate pairs"),
         (control.nlsys(lambda t, x, u, p: -x, states=1, inputs=1), "Linearise"),
         (MATRICES, r"System\(A, B, C\)"),
     ],

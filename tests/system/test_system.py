@@ -89,8 +89,8 @@ def test_replace():
     assert (system.replace(A=np.eye(2)).inputs, system.replace(dt=0).dt, system.dt) == (("force",), 0, 1)
     wider = system.replace(B=np.ones((2, 3)))
     assert (wider.inputs, wider.S.shape, wider.outputs) == (None, (3, 2), ("x", "v"))
-    with pytest.raises(sr.InputError, match="no 'D'"):
-        system.replace(D=0)
+    with pytest.raises(sr.InputError, match="no 'F'"):
+        system.replace(F=0)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda system: pickle.loads(pickle.dumps(system))])  # noqa: S301
