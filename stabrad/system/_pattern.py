@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['MOST_FREE_ENTRIES', 'Pattern', 'Parameters']
 
-# %% ../../nbs/api/system/02_pattern.ipynb #37257063
-from dataclasses import dataclass
+# %% ../../nbs/api/system/02_pattern.ipynb #07e19e9a
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +15,8 @@ import scipy.sparse as sp
 from ..errors import InputError
 from ._matrices import Matrix, real_matrix, require_shape
 
-# %% ../../nbs/api/system/02_pattern.ipynb #3c38d848
-MOST_FREE_ENTRIES = 25_000_000
+# %% ../../nbs/api/system/02_pattern.ipynb #f05787ec
+MOST_FREE_ENTRIES = 25_000_000  # their positions alone take 400 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,11 @@ class Parameters:
     group: np.ndarray  # one for each free entry
     scale: np.ndarray  # one for each free entry
     nominal: np.ndarray | None = None  # each parameter's nominal value, where it is known
+    units: tuple[str, ...] | None = field(default=None, kw_only=True)  # only for those of a function
+
+    def changes(self, theta: np.ndarray) -> np.ndarray:
+        """Each parameter's change, in its own units."""
+        return self.total(self.scale * theta)
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """For each parameter, the sum of `values` over its free entries."""
