@@ -7,6 +7,8 @@ __all__ = ['System']
 
 # %% ../../nbs/api/system/00_overview.ipynb #9524b2df
 from ._descriptor import refuse_feedthrough, sample_time, without_mass
+from ._labels import labelled, signal_names
+from ._lti import from_model
 from ._matrices import Matrix, dense, real_matrix, require_shape
 from ._model import Model, cached, parameters_of, pattern_of
 from ._norm import Norm
@@ -14,7 +16,9 @@ from ._norm_frobenius import FROBENIUS
 from ._norm_max import MAX
 from ._pattern import Parameters, Pattern
 from ._problem import NORMS, Problem, region_for, region_of
+from ._realisation import realise
 from ._region import Region
 from ._system import System, arguments_of, described, entry_name, is_weighted, require_system
+from ._transfer_function import from_polynomials, from_roots
 
 _all_ = ["System"]
