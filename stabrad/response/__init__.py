@@ -8,8 +8,8 @@ __all__ = []
 # %% ../../nbs/api/response/00_overview.ipynb #41a42533
 from ._blocks import Blocks
 from ._loop import Loop, loop_of, parts_of
-from ._plant import EPS, NUDGE, ROUNDING, Plant, Solve, row_norms, thin
+from ._plant import EPS, FIXED, NUDGE, ROUNDING, Plant, Solve, row_norms, thin
 from ._projection import FEW, project
 from ._sparse import NoModes, SparsePlant, factorise, is_definite
 from ._storage import NARROW, densified, make_plant, plant_of, without_idle_ports
-from ._transfer import DenseResponse, Response
+from ._transfer import BATCH, DenseResponse, Response, substitute

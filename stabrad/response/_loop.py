@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Loop', 'loop_of', 'parts_of']
 
-# %% ../../nbs/api/response/06_loop.ipynb #213c18af
+# %% ../../nbs/api/response/06_loop.ipynb #4f2377f9
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -56,7 +56,7 @@ def _labels(plant: Plant) -> _Labels:
     entries = np.where(inputs[pattern.rows] == outputs[pattern.columns], inputs[pattern.rows], -1)
     return _Labels(states, inputs, outputs, entries)
 
-# %% ../../nbs/api/response/06_loop.ipynb #b469c21c
+# %% ../../nbs/api/response/06_loop.ipynb #dc8a1f68
 def _within(M: Matrix, row_labels: np.ndarray, column_labels: np.ndarray) -> Matrix:
     """`M` without its entries that join different blocks."""
     if not sp.issparse(M):
@@ -82,7 +82,7 @@ def _cut(plant: Plant, labels: _Labels, kept: np.ndarray) -> Loop:
             (plant.A, plant.B, plant.C, plant.D, plant.E), (x, x, y, y, x), (x, u, x, u, x), strict=True
         )
     )
-    options = plant.options | {"D": D, "E": E}
+    options: dict[str, Any] = plant.options | {"D": D, "E": E}
     return Loop(make_plant(A, B, C, pattern, plant.region, **options), kept, old.size)
 
 # %% ../../nbs/api/response/06_loop.ipynb #0ea1d347

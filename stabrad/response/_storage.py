@@ -10,34 +10,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from ..errors import InputError
-from ._dense import DensePlant
-from ._plant import Plant, row_norms, thin
+from ._dense import DensePlant, centre_of, state_units
+from ._plant import Plant, thin
 from ._sparse import SparsePlant
 from ..system import FROBENIUS, Matrix, Norm, Pattern, Problem, Region, dense, pattern_of
-
-# %% ../../nbs/api/response/04_storage.ipynb #e615cc63
-def _state_units(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> np.ndarray:
-    """Powers of two d for which diag(d)^-1 A diag(d), with its B and C, is balanced."""
-    n, units = len(A), np.ones(len(A))
-    M = np.zeros((n + 1, n + 1))
-    M[:n, :n], M[:n, n], M[n, :n] = A, row_norms(B), row_norms(C.T)
-    np.fill_diagonal(M, 0)
-    diagonal = abs(A.diagonal()).max()
-    for _ in range(4):  # the border is weighed against A, whose size is only known once it is balanced
-        size = max(diagonal, abs(M[:n, :n]).max())
-        for border in (M[:n, n], M[n, :n]):
-            border *= size / (border.max() or 1)
-        M, _, _, scale, _ = scipy.linalg.lapack.dgebal(M, scale=1, permute=0)
-        units *= scale[:n]
-        if scale.max() <= 16 * scale.min():
-            break
-    return (
-        units * scipy.linalg.lapack.dgebal(A / units[:, None] * units, scale=1, permute=0)[3]
-    )  # A comes first
 
 # %% ../../nbs/api/response/04_storage.ipynb #f509e292
 DENSE_UP_TO = 700
@@ -69,7 +48,7 @@ def make_plant(
             sp.csr_array(A), thin(B), thin(C), pattern, region, 1.0, D, norm, E, ignore_fixed_modes
         )
     A, B, C = dense(A), dense(B), dense(C)
-    units = _state_units(A, B, C)
+    units = state_units(A - centre_of(A, region) * np.eye(len(A)), B, C)
     return DensePlant(
         A / units[:, None] * units, B / units[:, None], C * units, pattern, region, units, D, norm
     )

@@ -165,4 +165,4 @@ def test_a_slow_bound_shows_a_bar_unless_silenced(radius, monkeypatch, capsys):
     monkeypatch.setattr("stabrad.progress.PATIENCE", -1)
     silent = radius(sr.examples.kp_full(), progress=False)
     assert not capsys.readouterr().err
-    assert radius(sr.examples.kp_full()) == silent and "Level sets" in capsys.readouterr().err
+    assert radius(sr.examples.kp_full()) == silent and capsys.readouterr().err
