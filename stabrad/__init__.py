@@ -6,6 +6,12 @@ from typing import Any as _Any
 
 from . import examples
 from .bounds import complex_radius, real_radius_2norm
+from .controllability import (
+    controllability_radius,
+    detectability_radius,
+    observability_radius,
+    stabilizability_radius,
+)
 from .design import Tradeoff, redesign, tradeoff
 from .eigen import Sensitivities, normality_gap, sensitivities
 from .errors import InputError, StabradWarning, UnstableError
@@ -33,15 +39,19 @@ __all__ = [
     "UnstableError",
     "batch",
     "complex_radius",
+    "controllability_radius",
+    "detectability_radius",
     "examples",
     "explore",
     "load",
     "normality_gap",
+    "observability_radius",
     "real_radius_2norm",
     "redesign",
     "save",
     "sensitivities",
     "stability_radius",
+    "stabilizability_radius",
     "tradeoff",
     "worst_abscissa",
 ]

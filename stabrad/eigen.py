@@ -8,100 +8,34 @@ __all__ = ['Sensitivities', 'sensitivities', 'normality_gap']
 # %% ../nbs/api/eigen.ipynb #6c9a29bd
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .errors import InputError, checked_number, warn
 from .response import ROUNDING, Plant, plant_of, row_norms
 from .results import Result
-from .system import Matrix, Pattern, System, real_matrix, require_shape
+from .system import Matrix, Model, Problem, Region, System, pattern_of, real_matrix, require_shape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../nbs/api/eigen.ipynb #8436c18d
-_SMALL_ARRAY = 200_000  # entries
-
-
-def _masked_norms(pattern: Pattern, b: np.ndarray, c: np.ndarray) -> np.ndarray:
-    """||S o Re(b c')|| for each row of b and c."""
-    if len(b) * pattern.size <= _SMALL_ARRAY:
-        return row_norms(pattern.outer(b, c).real)
-    S = None if pattern.size == b.shape[1] * c.shape[1] else pattern.unpack(np.ones(pattern.size))
-
-    def form(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return left.sum(axis=1) * right.sum(axis=1) if S is None else np.einsum("kj,kj->k", left @ S, right)
-
-    total = form(b.real**2, c.real**2) + form(b.imag**2, c.imag**2)
-    squares = total - 2 * form(b.real * b.imag, c.real * c.imag)
-    for k in np.flatnonzero(squares < 1e-4 * total):
-        squares[k] = np.sum(pattern.outer(b[k], c[k]).real ** 2)
-    return np.sqrt(squares)
-
-# %% ../nbs/api/eigen.ipynb #7593b7a9
-class Modes:
-    """The eigenvalues of A + BΔC and the factors of their sensitivities, one mode a row."""
+# %% ../nbs/api/eigen.ipynb #bfc29cf9
+class Spectrum:
+    """The eigenvalues at the drift `theta`, least stable first, with their eigenvectors as rows."""
 
     def __init__(self, plant: Plant, theta: np.ndarray | None = None, near: complex | None = None) -> None:
-        values, self._left, self._right = plant.nominal if theta is None else plant.eigenvectors(theta, near)
-        margins = plant.region.margin(values)
-        self._order = order = np.lexsort((-values.imag, -margins))
-        B, C = plant.ports
-        self.plant, self.values, self.margins = plant, values[order], margins[order]
-        self.inputs, self.outputs = (self._left @ B)[order], (self._right @ C.T)[order]
-        self.turn = plant.region.normal(self.values).conj()
-
-    @cached_property
-    def left(self) -> np.ndarray:
-        """The left eigenvectors y*, as rows."""
-        return self._left[self._order]
-
-    @cached_property
-    def right(self) -> np.ndarray:
-        """The right eigenvectors z, as rows."""
-        return self._right[self._order]
-
-    def gradient(self, k: Any) -> np.ndarray:
-        """The derivative of mode k's margin by the free entries; k may be an array."""
-        return self.plant.pattern.outer(self.turn[k, None] * self.inputs[k], self.outputs[k]).real
-
-    @cached_property
-    def reach(self) -> np.ndarray:
-        """||P_k||, unmasked: no Δ of unit norm moves the eigenvalue faster."""
-        return row_norms(self.inputs) * row_norms(self.outputs)
-
-    @cached_property
-    def noise(self) -> np.ndarray:
-        """The rounding error of P_k."""
-        sizes = (abs(self._left) @ row_norms(self.plant.B)) * (abs(self._right) @ row_norms(self.plant.C.T))
-        return ROUNDING * sizes[self._order]
-
-    @cached_property
-    def norms(self) -> np.ndarray:
-        """The length of each gradient; zero where it is rounding noise."""
-        norms = _masked_norms(self.plant.pattern, self.turn[:, None] * self.inputs, self.outputs)
-        return np.where(norms > self.noise, norms, 0.0)
-
-    @cached_property
-    def sideways(self) -> np.ndarray:
-        """As `norms`, for the motion along the boundary."""
-        return _masked_norms(self.plant.pattern, 1j * self.turn[:, None] * self.inputs, self.outputs)
-
-    @cached_property
-    def radii(self) -> np.ndarray:
-        """The norm at which each mode is predicted to reach the boundary."""
-        distance = np.maximum(-self.margins, 0)
-        never = np.where(distance > 0, np.inf, 0.0)
-        return np.divide(distance, self.norms, out=never, where=self.norms > 0)
+        values, left, right = plant.nominal if theta is None else plant.eigenvectors(theta, near)
+        order = np.lexsort((-values.imag, -plant.region.margin(values)))
+        self.plant, self.theta = plant, theta
+        self.values, self.left, self.right = values[order], left[order], right[order]
 
     def conditions(self, units: Any = 1.0) -> np.ndarray:
         """||y|| ||z||, for states multiplied by `units`."""
-        return (row_norms(self._left / units) * row_norms(self._right * units))[self._order]
+        return row_norms(self.left / units) * row_norms(self.right * units)
 
     @cached_property
     def simple(self) -> np.ndarray:
-        """Whether each eigenvalue is further from all others than its own rounding error."""
         gaps = abs(self.values[:, None] - self.values)
         np.fill_diagonal(gaps, np.inf)
         return gaps.min(axis=1) > ROUNDING * self.plant.size * self.conditions()
@@ -120,11 +54,77 @@ class Modes:
 
     def scope(self) -> list[str]:
         """Which modes these are, where they are not all."""
-        if self.plant.complete:
-            return []
-        return [
-            f"Only {len(self.values)} of the {self.plant.A.shape[0]} modes, near the boundary, were used."
-        ]
+        some = f"Only {len(self.values)} of the {self.plant.A.shape[0]} modes, near the boundary, were used."
+        return [] if self.plant.complete else [some]
+
+# %% ../nbs/api/eigen.ipynb #33108bfd
+class Modes(Spectrum):
+    """Each mode's margin, and the factors of its sensitivity."""
+
+    def __init__(self, plant: Plant, theta: np.ndarray | None = None, near: complex | None = None) -> None:
+        super().__init__(plant, theta, near)
+        self.facing(plant.region)
+
+    def facing(self, region: Region) -> Self:
+        """Take the margins from this region. It must be called before anything else is asked."""
+        self.margins, self.turn = region.margin(self.values), region.normal(self.values).conj()
+        self.inputs, self.outputs = self.plant.factors(self.turn[:, None] * self.left, self.right, self.theta)
+        self.inputs /= self.turn[:, None]  # turned first, so that an uneven range takes its worse side
+        return self
+
+    def gradient(self, k: Any) -> np.ndarray:
+        """The derivative of mode k's margin by the free entries; k may be an array."""
+        return self.plant.pattern.outer(self.turn[k, None] * self.inputs[k], self.outputs[k]).real
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """||P_k||, unmasked: no Δ of unit Frobenius norm moves the eigenvalue faster."""
+        return row_norms(self.inputs) * row_norms(self.outputs)
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """The rounding error of P_k."""
+        if not self.plant.has_ports:
+            return ROUNDING * self.reach
+        B, C = self.plant.B, self.plant.C
+        return ROUNDING * (abs(self.left) @ row_norms(B)) * (abs(self.right) @ row_norms(C.T))
+
+    def speeds(self, turn: np.ndarray) -> np.ndarray:
+        """How fast the worst drift can raise Re(turn λ), for each mode."""
+        return self.plant.norm.dual_of_outer(self.plant.pattern, turn[:, None] * self.inputs, self.outputs)
+
+    @cached_property
+    def norms(self) -> np.ndarray:
+        """The dual norm of each gradient; zero where it is rounding noise."""
+        return np.where((norms := self.speeds(self.turn)) > self.noise, norms, 0.0)
+
+    @cached_property
+    def radii(self) -> np.ndarray:
+        """The norm at which each mode is predicted to reach the boundary."""
+        distance = np.maximum(-self.margins, 0)
+        return np.divide(distance, self.norms, out=np.where(distance > 0, np.inf, 0.0), where=self.norms > 0)
+
+    def step(self, k: Any, size: float) -> np.ndarray:
+        """The drift of this size that is predicted to push mode k furthest; k may be an array."""
+        return self.plant.norm.steepest(self.gradient(k)) * (size * (self.norms[k, None] > 0))
+
+# %% ../nbs/api/eigen.ipynb #de154853
+_ASIDE = 1e-9  # of a drift: enough to choose the side, too little to change a slope
+
+
+def predicted(modes: Modes, theta: np.ndarray) -> np.ndarray:
+    """The eigenvalues after a further drift by `theta`, to first order."""
+    plant, inputs, outputs = modes.plant, modes.inputs, modes.outputs
+    if not plant.has_ports and modes.theta is None:
+        inputs, outputs = plant.factors(modes.left, modes.right, _ASIDE * theta)
+    return modes.values + np.einsum("kj,kj->k", inputs @ plant.pattern.unpack(theta), outputs)
+
+# %% ../nbs/api/eigen.ipynb #2ead53de
+def by_side(modes: Modes) -> list[Modes]:
+    """The same modes, in the same order, facing each side of the region."""
+    if len(sides := modes.plant.region.sides) == 1:
+        return [modes]
+    return [Modes(modes.plant, modes.theta).facing(side) for side in sides]
 
 # %% ../nbs/api/eigen.ipynb #f51cd400
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,12 +135,12 @@ class Sensitivities(Result):
     ----------
     eigenvalues : complex array
     norms : array
-        ||S o Re P_k||: how fast the worst Δ on the pattern moves mode k towards the boundary.
+        How fast the worst drift moves mode k towards the boundary. In the Frobenius norm, ||S o Re P_k||.
     radii : array
         The norm at which each mode is predicted to reach the boundary; `inf` where it does not respond.
     condition_numbers : array
         ||y_k|| ||z_k||, which is 1 for a normal A.
-    system : System
+    system : System or ParametricSystem
     message : str
         Why the sensitivities are doubtful, or which modes are listed where they are not all.
     """
@@ -149,14 +149,14 @@ class Sensitivities(Result):
     norms: np.ndarray
     radii: np.ndarray
     condition_numbers: np.ndarray
-    system: System
+    system: Any
     message: str
     _modes: Modes = field(repr=False)
 
     @property
     def feasible(self) -> bool:
         """Lemma 2: whether any mode responds to the free entries, to first order."""
-        return bool(self.norms.any())
+        return any(side.norms.any() for side in by_side(self._modes))
 
     def _index(self, k: int) -> int:
         count = len(self.eigenvalues)
@@ -166,28 +166,30 @@ class Sensitivities(Result):
 
     def matrix(self, k: int) -> Matrix:
         """P_k, complex and not masked. Of a large sparse system, only the free entries, kept sparse."""
-        modes, system = self._modes, self.system
-        mode = modes._order[self._index(k)]
-        b = (modes._left[mode] / modes.plant.units) @ system.B
-        c = system.C @ (modes._right[mode] * modes.plant.units)
-        whole = modes.plant.complete or not system._pattern.sparse
-        return np.outer(b, c) if whole else system._pattern.unpack(system._pattern.outer(b, c))
+        modes, pattern, k = self._modes, pattern_of(self.system), self._index(k)
+        if not modes.plant.has_ports:
+            return modes.plant.pattern.outer(modes.inputs[k], modes.outputs[k])
+        B, C = modes.plant.inward(self.system.B, self.system.C)
+        b, c = modes.left[k] @ B, C @ modes.right[k]
+        return (
+            np.outer(b, c)
+            if modes.plant.complete or not pattern.sparse
+            else pattern.unpack(pattern.outer(b, c))
+        )
 
     def predict(self, delta: Any) -> np.ndarray:
         """The eigenvalues of A + BΔC to first order, for a `delta` on the pattern."""
-        modes = self._modes
-        change = modes.plant.pattern.unpack(self.system._pattern.pack("delta", delta))
-        return modes.values + np.einsum("kj,kj->k", modes.inputs @ change, modes.outputs)
+        return predicted(self._modes, pattern_of(self.system).pack("delta", delta))
 
     def abscissas(self, gamma: float) -> np.ndarray:
         """SA_k(gamma): each mode's predicted margin under its own worst Δ of norm `gamma`."""
-        return self._modes.margins + checked_number("gamma", gamma, zero=True) * self.norms
+        gamma = checked_number("gamma", gamma, zero=True)
+        return np.max([side.margins + gamma * side.norms for side in by_side(self._modes)], axis=0)
 
     def perturbation(self, k: int) -> Matrix | None:
         """The smallest Δ that is predicted to put mode k on the boundary; None where there is none."""
-        if not self.norms[self._index(k)]:
-            return None
-        return self.system._pattern.unpack(self._modes.gradient(k) * (self.radii[k] / self.norms[k]))
+        side = min(by_side(self._modes), key=lambda side: side.radii[self._index(k)])
+        return pattern_of(self.system).unpack(side.step(k, side.radii[k])) if side.norms[k] else None
 
     def to_dict(self) -> dict[str, Any]:
         """The arrays as lists, each eigenvalue as [real, imaginary]."""
@@ -218,24 +220,41 @@ class Sensitivities(Result):
     def __repr__(self) -> str:
         return f"Sensitivities({len(self.eigenvalues)} modes, least estimated radius {self.radii.min():.6g})"
 
-# %% ../nbs/api/eigen.ipynb #6aebc3c3
-def sensitivities(system: System) -> Sensitivities:
+# %% ../nbs/api/eigen.ipynb #43e01772
+def sensitivities(
+    system: Any,
+    *,
+    norm: str | None = None,
+    decay: float = 0,
+    damping: float = 0,
+    ignore_fixed_modes: bool = False,
+) -> Sensitivities:
     """The sensitivity of each eigenvalue of A to the entries of Δ (Lemma 1), from one eigendecomposition.
 
     Warns where an eigenvalue is not simple to working precision. A need not be stable.
+
+    Parameters
+    ----------
+    system : System or ParametricSystem
+    norm, decay, damping, ignore_fixed_modes
+        As for `stability_radius`.
 
     Examples
     --------
     >>> sensitivities(System([[-1, 0], [0, -4]], B=[1, 1], C=[2, 1])).radii
     array([0.5, 4. ])
     """
-    modes = Modes(plant_of(system))
+    problem = Problem.of(
+        system, norm=norm, decay=decay, damping=damping, ignore_fixed_modes=ignore_fixed_modes
+    )
+    modes = Modes(plant_of(problem))
     if doubts := modes.doubts():
         warn(" ".join(doubts))
     conditions, message = modes.conditions(modes.plant.units), " ".join(doubts + modes.scope())
-    return Sensitivities(modes.values, modes.norms, modes.radii, conditions, system, message, modes)
+    radii = np.min([side.radii for side in by_side(modes)], axis=0)
+    return Sensitivities(modes.values, modes.norms, radii, conditions, system, message, modes)
 
-# %% ../nbs/api/eigen.ipynb #9e48fef8
+# %% ../nbs/api/eigen.ipynb #eec4498a
 def normality_gap(system: System | Any) -> float:
     """||A'A - AA'|| in the Frobenius norm, of a System or a matrix.
 
@@ -244,6 +263,10 @@ def normality_gap(system: System | Any) -> float:
     >>> normality_gap([[-1, 2], [2, -5]])
     0.0
     """
-    A = system.A if isinstance(system, System) else real_matrix("A", system)
+    if getattr(system, "E", None) is not None:
+        raise InputError(
+            "The normality gap is that of a state matrix, and this system has an E. Pass E^-1 A."
+        )
+    A = real_matrix("A", getattr(system, "A", system) if isinstance(system, Model) else system)
     require_shape("A", A, A.shape[1], A.shape[0], "be square")
     return float(np.linalg.norm(row_norms(A.T @ A - A @ A.T)))

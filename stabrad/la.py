@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from .eigen import Modes
+from .eigen import Modes, by_side, predicted
 from .errors import warn
 from .response import plant_of
-from .results import Abscissa, Radius
-from .system import System
+from .results import Abscissa, Radius, asked
+from .system import Problem, pattern_of
 
 # %% ../nbs/api/la.ipynb #278a978d
 _SIDEWAYS = 1e-3  # an outward speed below this part of the whole speed is not trusted
@@ -25,7 +25,7 @@ def reasons_to_doubt(modes: Modes) -> list[str]:
     doubts, value, k = modes.doubts(), modes.radii.min(), modes.radii.argmin()
     if doubts and not modes.simple[k] and modes.simple.any():
         doubts.append(f"The simple eigenvalues alone give {modes.radii[modes.simple].min():.6g}.")
-    speeds = np.hypot(modes.norms, modes.sideways)
+    speeds = np.hypot(modes.norms, modes.speeds(1j * modes.turn))
     moving = speeds > modes.noise
     carried = speeds[moving] * value > -modes.margins[moving] / _SIDEWAYS
     if (modes.norms[moving] < _SIDEWAYS * speeds[moving])[carried].all() and carried.any():
@@ -37,33 +37,39 @@ def reasons_to_doubt(modes: Modes) -> list[str]:
         doubts.append("The sensitivity of the deciding mode is close to rounding noise.")
     return doubts
 
-# %% ../nbs/api/la.ipynb #4906f124
-def radius(system: System) -> Radius:
-    """Theorem 1."""
-    plant = plant_of(system)
-    unproven = plant.require_stable()
-    modes = Modes(plant)
-    if doubts := reasons_to_doubt(modes):
-        warn(" ".join([*doubts, "Use method='search'."]))
-    notes, k = [*doubts, *modes.scope(), unproven], int(modes.radii.argmin())
-    if not modes.norms[k]:
-        notes.insert(0, "No mode moves outwards to first order (Lemma 2), but the true radius may be finite.")
-        return Radius(math.inf, None, None, 0.0, math.inf, "la", system, message=" ".join(notes).strip())
-    theta = modes.gradient(k) * (modes.radii[k] / modes.norms[k])
-    predicted = modes.values[k] + plant.pattern.outer(modes.inputs[k], modes.outputs[k]) @ theta
-    delta, frequency = system._pattern.unpack(theta), float(plant.region.frequency(predicted))
-    value, message = float(modes.radii[k]), " ".join(notes).strip()
-    return Radius(value, delta, frequency, 0.0, math.inf, "la", system, message=message)
 
-# %% ../nbs/api/la.ipynb #e4a8af36
-def abscissa(system: System, gammas: np.ndarray) -> Abscissa:
-    """alpha_la at each of `gammas`."""
-    modes = Modes(plant_of(system))
+def _notes(modes: Modes) -> list[str]:
+    """What the result should say of these modes. A doubt is also a warning."""
     if doubts := reasons_to_doubt(modes):
         warn(" ".join([*doubts, "Use method='search'."]))
-    lines = modes.margins + gammas[:, None] * modes.norms
-    deltas = tuple(
-        system._pattern.unpack(modes.gradient(k) * (gamma / modes.norms[k] if modes.norms[k] else 0))
-        for gamma, k in zip(gammas, lines.argmax(axis=1), strict=True)
-    )
-    return Abscissa(gammas, lines.max(axis=1), deltas, "la", system, " ".join(doubts + modes.scope()))
+    return doubts + modes.scope()
+
+# %% ../nbs/api/la.ipynb #2e907f9f
+def radius(problem: Problem) -> Radius:
+    """Theorem 1."""
+    plant, system = plant_of(problem), problem.system
+    unproven, options = plant.require_stable(), asked(problem, plant.fixed_modes)
+    modes = min(by_side(Modes(plant)), key=lambda side: side.radii.min())
+    message, k = " ".join([*_notes(modes), unproven]).strip(), int(modes.radii.argmin())
+    if not modes.norms[k]:
+        message = (
+            f"No mode moves outwards to first order (Lemma 2), but the true radius may be finite. {message}"
+        )
+        return Radius(math.inf, None, None, 0.0, math.inf, "la", system, message=message.strip(), **options)
+    gradient, value = modes.gradient(k).copy(), float(modes.radii[k])
+    theta = value * plant.norm.steepest(gradient)
+    frequency = float(plant.region.frequency(predicted(modes, theta)[k]))
+    delta, options = pattern_of(system).unpack(theta), options | {"gradient": gradient}
+    return Radius(value, delta, frequency, 0.0, math.inf, "la", system, message=message, **options)
+
+# %% ../nbs/api/la.ipynb #e7b729e7
+def abscissa(problem: Problem, gammas: np.ndarray) -> Abscissa:
+    """alpha_la at each of `gammas`."""
+    plant, unpack = plant_of(problem), pattern_of(problem.system).unpack
+    sides = by_side(Modes(plant))
+    lines = np.hstack([side.margins + gammas[:, None] * side.norms for side in sides])
+    worst = zip(*np.divmod(lines.argmax(axis=1), len(sides[0].values)), gammas, strict=True)
+    deltas = tuple(unpack(sides[i].step(k, gamma)) for i, k, gamma in worst)
+    message = " ".join(_notes(min(sides, key=lambda side: side.radii.min())))
+    options = asked(problem, plant.fixed_modes)
+    return Abscissa(gammas, lines.max(axis=1), deltas, "la", problem.system, message, **options)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #ef62b082
+# %% ../nbs/api/radius.ipynb #379e2eae
 import time
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 from . import bounds, la, search, sla
 from .errors import InputError, checked_choice, checked_number, warn
 from .results import Abscissa, Radius
-from .system import System, dense, real_matrix, require_system
+from .system import Problem, System, dense, real_matrix, require_system
 
 # %% ../nbs/api/radius.ipynb #b34817f7
 LARGEST_NORM = 1e60  # of a step, a gamma or a target; its square must not overflow
@@ -29,7 +29,7 @@ def check_options(method: str, seed: Any, **options: Any) -> None:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number, zero or more, not {seed!r}.")
 
-# %% ../nbs/api/radius.ipynb #9ec87164
+# %% ../nbs/api/radius.ipynb #fbad51e8
 _TIME_LIMIT = 60.0
 
 
@@ -82,10 +82,13 @@ def stability_radius(
     checked_choice("method", method, ("search", "la", "sla"))
     check_options(method, seed, beta=beta, gap=gap, time_limit=time_limit, start=start)
     if method == "la":
-        return la.radius(system)
+        return la.radius(Problem.of(system))
     if method == "sla":
         return sla.radius(
-            system, None if beta is None else checked_number("beta", beta, below=LARGEST_NORM), seed, progress
+            Problem.of(system),
+            None if beta is None else checked_number("beta", beta, below=LARGEST_NORM),
+            seed,
+            progress,
         )
     if gap is None:
         if time_limit is not None:
@@ -99,7 +102,7 @@ def stability_radius(
         warn(f"{shortfall} What is proven is in the result's lower and upper.")
     return search.radius_result(system, found, [shortfall, *notes])
 
-# %% ../nbs/api/radius.ipynb #8c6badb2
+# %% ../nbs/api/radius.ipynb #028f4efb
 def worst_abscissa(
     system: System,
     gamma: Any,
@@ -143,12 +146,12 @@ def worst_abscissa(
             f"gamma is a norm: pass a number from 0 to {LARGEST_NORM:g}, or a 1-D array of them."
         )
     if method == "la":
-        result = la.abscissa(system, gammas)
+        result = la.abscissa(Problem.of(system), gammas)
     elif method == "grid":
         result = search.grid_abscissa(system, gammas, progress)
     elif method == "sla":
         result = sla.abscissa(
-            system,
+            Problem.of(system),
             gammas,
             None if beta is None else checked_number("beta", beta, below=LARGEST_NORM),
             seed,

@@ -15,20 +15,23 @@ from scipy.optimize import brentq
 
 from .eigen import Modes
 from .errors import warn
-from .progress import Progress
-from .response import ROUNDING, Plant, Response, loop_of, plant_of
-from .results import Abscissa, Radius
-from .system import System
+from .progress import Progress, out_of_time
+from .response import ROUNDING, Plant, Response, loop_of, plant_of, row_norms
+from .results import Abscissa, Radius, asked
+from .system import Problem, pattern_of
 
-# %% ../nbs/api/sla.ipynb #e92c31cc
-_SWEEPS = 8
+# %% ../nbs/api/sla.ipynb #ede77f9b
+_SWEEPS = 8  # of the fixed-point iteration: enough to estimate its rate
+_CONTRACTS = 0.8  # a slower rate gives no usable estimate
+_CONTENDS = 4  # a mode within this many first-order steps of the lead may take it
 
 
-def _ceilings(modes: Modes, steps: np.ndarray, beta: float) -> np.ndarray:
+def _highest_abscissas(modes: Modes, steps: np.ndarray) -> np.ndarray:
     """For each step, a generous estimate of the abscissa that it leads to."""
     D, values = modes.plant.pattern.unpack(steps).swapaxes(1, 2), modes.values
     contenders = np.flatnonzero(
-        (modes.margins + 4 * beta * modes.reach >= modes.margins[0]) & (values.imag >= 0)
+        (modes.margins + _CONTENDS * row_norms(steps).max() * modes.reach >= modes.margins[0])
+        & (values.imag >= 0)
     )
     b, c, own = (
         modes.inputs[contenders],
@@ -43,46 +46,51 @@ def _ceilings(modes: Modes, steps: np.ndarray, beta: float) -> np.ndarray:
             x, before = (c + others @ modes.outputs) @ D, x
             changes.append((abs(b) * abs(x - before)).sum(axis=2))
         rate = (changes[-1] + changes[-2]) / (changes[-3] + changes[-4] + ROUNDING * modes.plant.size)
-        ceilings = modes.plant.region.margin(s) + 2 * (changes[-1] + changes[-2]) / (1 - rate)
-    return np.where(rate < 0.8, ceilings + ROUNDING * modes.plant.size, np.inf).max(axis=1)
+        highest = modes.plant.region.margin(s) + 2 * (changes[-1] + changes[-2]) / (1 - rate)
+    return np.where(rate < _CONTRACTS, highest + ROUNDING * modes.plant.size, np.inf).max(axis=1)
 
-# %% ../nbs/api/sla.ipynb #00f5f069
-_TRY_ALL = 12  # states
+# %% ../nbs/api/sla.ipynb #fc70eaf1
+_TRY_ALL = 12  # states; so few eigenvalue problems cost less than the prediction
 _MOST_PROPOSED = 4_000_000  # entries in all proposals together
 
 
-def _greedy(modes: Modes, theta: np.ndarray, beta: float) -> tuple[np.ndarray, Modes]:
-    """The best of the modes' proposals for the next theta, and its modes."""
+def _greedy(modes: Modes, theta: np.ndarray, beta: float) -> tuple[np.ndarray, float]:
+    """The best of the modes' proposals for the next theta, and its abscissa."""
     plant, n = modes.plant, len(modes.values)
     movable = np.flatnonzero((modes.norms > 0) & ((modes.values.imag >= 0) | (not plant.complete)))
-    roomy = (
+    fits = (
         plant.complete and not plant.pattern.sparse and n * math.prod(plant.pattern.shape) <= _MOST_PROPOSED
     )
-    if not roomy:
-        movable = movable[np.argsort(-(modes.margins + beta * modes.norms)[movable])[:3]]
-    steps = modes.gradient(movable) * (beta / modes.norms[movable, None])
-    if n <= _TRY_ALL and roomy:
-        best = theta + steps[plant.abscissas(theta + steps).argmax()]
-        return best, Modes(plant, best)
-    ceilings = np.full(len(steps), np.inf)
-    if roomy:
+    if fits and n <= _TRY_ALL:
+        abscissas = plant.abscissas(proposals := theta + modes.step(movable, beta))
+        return proposals[abscissas.argmax()], abscissas.max()
+    if fits and plant.has_ports and plant.D is None:
+        steps = modes.step(movable, beta)
         parts = np.array_split(steps, min(1 + len(steps) * n * n // _MOST_PROPOSED, len(steps)))
-        ceilings = np.concatenate([_ceilings(modes, part, beta) for part in parts])
-    first, *others = np.argsort(-ceilings, kind="stable")
-    near = None if plant.complete else plant.region.point(plant.region.frequency(modes.values[0]))
-    winner, after = first, Modes(plant, theta + steps[first], near)
-    record = after.margins[0]
-    for k in others:
-        if ceilings[k] > record and (abscissa := plant.abscissa(theta + steps[k], near)) > record:
-            winner, record = k, abscissa
-    return theta + steps[winner], after if winner == first else Modes(plant, theta + steps[winner], near)
+        highest = np.concatenate([_highest_abscissas(modes, part) for part in parts])
+    else:
+        steps = modes.step(movable[np.argsort(-(modes.margins + beta * modes.norms)[movable])[:3]], beta)
+        highest = np.full(len(steps), np.inf)
+    winner, record = 0, -math.inf
+    for k in np.argsort(-highest, kind="stable"):
+        if highest[k] > record and (abscissa := plant.abscissa(theta + steps[k], _near(modes))) > record:
+            winner, record = int(k), abscissa
+    return theta + steps[winner], record
 
-# %% ../nbs/api/sla.ipynb #08e512cf
-_STEPS = 50  # the default step is this part of the problem's scale, or of the distance walked
+
+def _near(modes: Modes) -> complex | None:
+    """The point of the boundary at which a sparse plant should look for the least stable mode."""
+    region = modes.plant.region
+    return None if modes.plant.complete else region.point(region.frequency(modes.values[0]))
+
+# %% ../nbs/api/sla.ipynb #f357246e
+_STEPS = 50  # the default step is this part of the problem's scale, or of the distance gone
 
 
 def _scale(modes: Modes) -> float:
     """The norm at which perturbations begin to matter; `inf` where none ever does."""
+    if not modes.plant.has_ports:
+        return 1.0
     if (loop := loop_of(modes.plant)) is None:
         return math.inf
     plant, region = loop.plant, modes.plant.region
@@ -92,122 +100,140 @@ def _scale(modes: Modes) -> float:
     level = 0.0 if modes.margins[0] < 0 else modes.margins[0] + distances.max() / 10  # clear of all poles
     points = [region.point(w) + level * region.normal(region.point(w)) for w in sorted(frequencies)]
     gain = max(Response(plant).rough_gain(s) for s in points)
-    if gain <= ROUNDING * (size := abs(plant.B).max() * abs(plant.C).max() / (plant.size or 1)):
-        gain = size
-    return 1 / gain
+    size = abs(plant.B).max() * abs(plant.C).max() / (plant.size or 1)
+    return 1 / (gain if gain > ROUNDING * size else size) / plant.norm.euclidean(plant.pattern.size)
 
-# %% ../nbs/api/sla.ipynb #95b95ae6
-_MOST_STEPS = 20_000
-_MOST_KICKS = 20
-_MOST_RETRIES, _GROWTH = 6, 1.5
+# %% ../nbs/api/sla.ipynb #571c3e8a
+_MOST_STEPS, _MOST_RANDOM, _MOST_RETRIES = 20_000, 20, 6
+_GROWTH = 1.5  # of the step, at each retry
+_HORIZON = 1e12  # times the scale; a drift so large swamps A in rounding
+
+
+def _path(
+    plant: Plant, beta: float | None, seed: int, retries: int = _MOST_RETRIES
+) -> Iterator[tuple[np.ndarray, Modes | None]]:
+    """Algorithm 1 without its stopping rule: theta and its modes, which are None where there are none."""
+    theta, modes = np.zeros(plant.pattern.size), Modes(plant)
+    yield theta, modes
+    scale, rng, randoms = beta or _scale(modes), np.random.default_rng(seed), 0
+    tried = 0  # how often the step has grown since one last succeeded
+    for _ in range(_MOST_STEPS if scale < math.inf and len(theta) else 0):
+        step = beta or max(scale, plant.norm.of(theta)) / _STEPS
+        for retry in [0, *range(tried + 1, tried + retries)] if modes.norms.any() else []:
+            proposal, abscissa = _greedy(modes, theta, step * _GROWTH**retry)
+            if abscissa > modes.margins[0] + ROUNDING * abs(modes.values).max():
+                theta, tried = proposal, 0
+                break
+        else:
+            direction, tried = rng.standard_normal(len(theta)), tried + (retries - 1) * modes.norms.any()
+            theta = theta + direction * (0.1 * step * _GROWTH**randoms / plant.norm.of(direction))
+            randoms += 1
+        if randoms > _MOST_RANDOM or step > _HORIZON * scale or out_of_time():
+            return
+        try:
+            modes = Modes(plant, theta, _near(modes))
+        except np.linalg.LinAlgError:
+            yield theta, None
+            return
+        yield theta, modes
 
 
 def iterates(
     plant: Plant, beta: float | None, seed: int, retries: int = _MOST_RETRIES
 ) -> Iterator[tuple[np.ndarray, Modes]]:
-    """Algorithm 1 without its stopping rule: theta and its modes, from zero onwards."""
-    theta, modes = np.zeros(plant.pattern.size), Modes(plant)
-    yield theta, modes
-    scale, rng, kicks = beta or _scale(modes), np.random.default_rng(seed), 0
-    tried = 0  # how often the step has grown since one last succeeded
-    for _ in range(_MOST_STEPS if scale < math.inf and len(theta) else 0):
-        step = beta or max(scale, float(np.linalg.norm(theta))) / _STEPS
-        for retry in [0, *range(tried + 1, tried + retries)] if modes.norms.any() else []:
-            proposal, after = _greedy(modes, theta, step * _GROWTH**retry)
-            if after.margins[0] > modes.margins[0] + ROUNDING * abs(after.values).max():
-                theta, modes, tried = proposal, after, 0
-                break
-        else:
-            if (kicks := kicks + 1) > _MOST_KICKS:
-                return
-            direction, tried = (
-                rng.standard_normal(len(theta)),
-                tried + (retries - 1) * bool(modes.norms.any()),
-            )
-            theta = theta + direction * (0.1 * step * _GROWTH ** (kicks - 1) / np.linalg.norm(direction))
-            modes = Modes(plant, theta)
-        yield theta, modes
+    """Each theta of Algorithm 1 with its modes, for as long as the model has modes."""
+    return ((theta, modes) for theta, modes in _path(plant, beta, seed, retries) if modes is not None)
 
-# %% ../nbs/api/sla.ipynb #acb04400
-_MOST_KEPT = 20_000_000  # entries of the path; a longer one keeps every other step
-
-
-def radius(system: System, beta: float | None = None, seed: int = 0, progress: bool = True) -> Radius:
-    """Algorithm 1, with its last step shortened."""
-    plant = plant_of(system)
-    unproven, unpack, path = plant.require_stable(), system._pattern.unpack, []
-    with Progress("SLA steps", show=progress) as bar:
-        for theta, modes in iterates(plant, beta, seed):
-            if modes.margins[0] >= 0:
-                break
-            path.append(theta)
-            if len(path) > 3 and len(path) * len(theta) > _MOST_KEPT:
-                del path[1:-1:2]
-            bar.advance()
-        else:
-            message = (
-                f"SLA stopped after {bar.done - 1:.0f} steps without reaching the boundary, at norm "
-                f"{np.linalg.norm(theta):.3g} and abscissa {modes.margins[0]:.3g}. "
-            )
-            message += (
-                "Try another beta, or method='search'."
-                if loop_of(plant)
-                else "No step can move an eigenvalue."
-            )
-            warn(message)
-            return Radius(
-                math.inf, None, None, 0.0, math.inf, "sla", system, tuple(map(unpack, path)), message
-            )
-    near = plant.region.point(plant.region.frequency(modes.values[0]))
-    theta, eigenvalue = bisect_to_boundary(plant, path[-1], theta, near)
-    value, frequency = float(np.linalg.norm(theta)), float(plant.region.frequency(eigenvalue))
-    steps, message = tuple(map(unpack, [*path, theta])), " ".join([*modes.scope(), unproven]).strip()
-    return Radius(value, steps[-1], frequency, 0.0, value, "sla", system, steps, message)
+# %% ../nbs/api/sla.ipynb #4582b09e
+_JUMP = 0.01  # an abscissa that ends above this part of where it began has not passed through zero
 
 
 def bisect_to_boundary(
     plant: Plant, stable: np.ndarray, unstable: np.ndarray, near: complex | None = None
 ) -> tuple[np.ndarray, complex]:
-    """A point of the boundary between two thetas, and the eigenvalue that is on the boundary there."""
+    """Where stability is lost between two thetas, and the eigenvalue at fault, which is `inf` at a jump."""
+    start = abs(plant.abscissa(stable, near))
 
     def abscissa(t: float) -> float:
-        value = plant.abscissa(stable + t * (unstable - stable), near)
-        return -abs(value) if t == 0 else abs(value) if t == 1 else value  # rounding may not flip the ends
+        value = (
+            min(plant.abscissa(stable + t * (unstable - stable), near), start + plant.size) if t else -start
+        )
+        return abs(value) if t == 1 else value  # rounding may not flip the ends
 
-    theta = stable + brentq(abscissa, 0, 1, xtol=1e-300, rtol=1e-13, maxiter=1000, disp=False) * (
-        unstable - stable
+    t = brentq(abscissa, 0, 1, xtol=1e-300, rtol=1e-13, maxiter=1000, disp=False)
+    values = plant.eigenvalues(theta := stable + t * (unstable - stable), near)
+    margins = plant.region.margin(values) if np.isfinite(values).all() else np.array([math.inf])
+    can_jump = plant.D is not None or not plant.has_ports
+    jumped = can_jump and abs(margins.max()) > _JUMP * start + math.sqrt(ROUNDING) * plant.size
+    return theta, complex(math.inf) if jumped else values[margins.argmax()]
+
+# %% ../nbs/api/sla.ipynb #acb04400
+_MOST_KEPT = 20_000_000  # entries of the path; a longer one keeps every other step
+
+
+def _why_stopped(plant: Plant, steps: float, theta: np.ndarray, abscissa: float) -> str:
+    advice = "Try another beta, or method='search'." if loop_of(plant) else "No step can move an eigenvalue."
+    advice = "The time limit was reached." if out_of_time() else advice
+    return (
+        f"SLA stopped after {steps:.0f} steps without reaching the boundary, at norm "
+        f"{plant.norm.of(theta):.3g} and abscissa {abscissa:.3g}. {advice}"
     )
-    values = plant.eigenvalues(theta, near)
-    return theta, values[plant.region.margin(values).argmax()]
 
-# %% ../nbs/api/sla.ipynb #5fccc252
+
+def radius(problem: Problem, beta: float | None = None, seed: int = 0, progress: bool = True) -> Radius:
+    """Algorithm 1, with its last step shortened."""
+    plant, system, unpack, path = plant_of(problem), problem.system, pattern_of(problem.system).unpack, []
+    unproven, options = plant.require_stable(), asked(problem, plant.fixed_modes)
+    with Progress("SLA steps", show=progress) as bar:
+        for theta, modes in _path(plant, beta, seed):
+            if modes is None or modes.margins[0] >= 0:
+                break
+            path.append(theta)
+            last = modes
+            if len(path) > 3 and len(path) * len(theta) > _MOST_KEPT:
+                del path[1:-1:2]
+            bar.advance()
+        else:
+            warn(message := _why_stopped(plant, bar.done - 1, theta, last.margins[0]))
+            steps = tuple(map(unpack, path))
+            return Radius(math.inf, None, None, 0.0, math.inf, "sla", system, steps, message, **options)
+    theta, eigenvalue = bisect_to_boundary(plant, path[-1], theta, _near(modes or last))
+    frequency = math.inf if np.isinf(eigenvalue) else float(plant.region.frequency(eigenvalue))
+    value, steps = float(plant.norm.of(theta)), tuple(map(unpack, [*path, theta]))
+    message = " ".join([*last.scope(), unproven]).strip()
+    return Radius(value, steps[-1], frequency, 0.0, value, "sla", system, steps, message, **options)
+
+# %% ../nbs/api/sla.ipynb #9b0db19b
+def _on_sphere(plant: Plant, inside: np.ndarray, outside: np.ndarray, gamma: float) -> np.ndarray:
+    """The point of norm `gamma` between two others."""
+    t = brentq(lambda t: plant.norm.of(inside + t * (outside - inside)) - gamma, 0, 1, xtol=1e-16, disp=False)
+    return inside + t * (outside - inside)
+
+
 def abscissa(
-    system: System, gammas: np.ndarray, beta: float | None = None, seed: int = 0, progress: bool = True
+    problem: Problem, gammas: np.ndarray, beta: float | None = None, seed: int = 0, progress: bool = True
 ) -> Abscissa:
     """alpha_sla at each of `gammas`."""
-    plant = plant_of(system)
-    walk = iterates(plant, beta, seed)
-    (inside, modes), outside = next(walk), next(walk, None)
-    values, thetas, notes = np.empty(len(gammas)), [inside] * len(gammas), modes.scope()
+    plant = plant_of(problem)
+    path, notes = _path(plant, beta, seed), Modes(plant).scope()
+    (inside, modes), outside = next(path), next(path, None)
+    values, thetas = np.empty(len(gammas)), [inside] * len(gammas)
     with Progress("SLA steps", show=progress) as bar:
         for i in np.argsort(gammas):
-            while outside is not None and np.linalg.norm(outside[0]) <= gammas[i]:  # the walk has a limit
-                (inside, modes), outside = outside, next(walk, None)
+            while outside is not None and plant.norm.of(outside[0]) <= gammas[i]:  # the path has a limit
+                (inside, modes), outside = outside, next(path, None)
                 bar.advance()
-            thetas[i], values[i] = inside, modes.margins[0]
+            thetas[i], values[i] = inside, math.inf if modes is None else modes.margins[0]
             if outside is not None:
-                step = outside[0] - inside
-                along, room = inside @ step, max(gammas[i] ** 2 - inside @ inside, 0)
-                theta = inside + step * ((np.sqrt(along**2 + room * (step @ step)) - along) / (step @ step))
+                theta = _on_sphere(plant, inside, outside[0], gammas[i])
                 if (value := plant.abscissa(theta)) > values[i]:
                     thetas[i], values[i] = theta, value
-    if outside is None:
-        notes.append(f"SLA stopped at norm {np.linalg.norm(inside):.3g}.")
-    return Abscissa(
-        gammas, values, tuple(map(system._pattern.unpack, thetas)), "sla", system, " ".join(notes)
-    )
+    notes += [f"SLA stopped at norm {plant.norm.of(inside):.3g}."] * (outside is None)
+    deltas = tuple(map(pattern_of(problem.system).unpack, thetas))
+    options = asked(problem, plant.fixed_modes)
+    return Abscissa(gammas, values, deltas, "sla", problem.system, " ".join(notes), **options)
 
-
+# %% ../nbs/api/sla.ipynb #a4532f79
 def warm_start(plant: Plant, norm: float, seed: int) -> tuple[np.ndarray, float]:
     """Theta and its frequency after a few long steps towards a radius near `norm`: a warm start."""
     for theta, modes in islice(iterates(plant, norm / 2, seed, retries=2), 4):

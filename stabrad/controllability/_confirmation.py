@@ -12,8 +12,8 @@ import scipy.linalg
 from ._descent import moved, normalised, on_boundary, rates
 from ._pair import Loss, Pair, residual
 
-# %% ../../nbs/api/controllability/03_confirmation.ipynb #7062babd
-_VANISHED = 1e-6  # an entry of w that one step shrinks by this factor is on its way to zero
+# %% ../../nbs/api/controllability/03_confirmation.ipynb #2c59690a
+_VANISHED = 1e-6  # a mode, or an entry of w, that one step shrinks by this factor is heading for zero
 
 
 def _newton(pair: Pair, loss: Loss) -> Loss:
@@ -25,10 +25,14 @@ def _newton(pair: Pair, loss: Loss) -> Loss:
     units = np.tile(np.append(abs(w), abs(mode) + loss.norm), 2) * movable
     J, error = np.vstack([units[:, None] * rows, by_delta]).T / terms[:, None], error / terms
     step = np.linalg.lstsq(np.vstack([J.real, J.imag]), -np.append(error.real, error.imag), rcond=None)[0]
-    (after,), (mode,) = moved(pair, w[None], np.array([mode]), units * step[None, : len(units)])
+    (after,), (pole,) = moved(pair, w[None], np.array([mode]), units * step[None, : len(units)])
     change = np.einsum("jik,jk->ij", bases, step[len(units) :].reshape(len(bases), -1))
     after = np.where(abs(after) < _VANISHED * abs(w), 0, after)
-    return Loss(delta + loss.norm * change * pair.S, complex(mode), normalised(after))
+    return Loss(
+        delta + loss.norm * change * pair.S,
+        complex(pole * (abs(pole) > _VANISHED * abs(mode))),
+        normalised(after),
+    )
 
 # %% ../../nbs/api/controllability/03_confirmation.ipynb #96d137ee
 _CONFIRMED = 1e-13  # of each column's terms: a few hundred roundings

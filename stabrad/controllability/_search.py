@@ -126,24 +126,23 @@ def _smallest(pair: Pair, losses: Iterable[Loss], best: Loss | None) -> Loss | N
     return best
 
 
+def _softened(guesses: Guesses, softness: float) -> Guesses:
+    return guesses._replace(softness=np.full(len(guesses.w), softness))
+
+
 def _improved(pair: Pair, starts: Guesses, count: int, best: Loss | None, bar: Progress) -> Loss | None:
-    """The smallest of `best` and what these starts lead to. Each round keeps fewer of them."""
+    """The smallest of `best` and what these starts lead to. Each round keeps fewer, for more steps."""
     guesses = _distinct(*descend(pair, starts, 3, 4), count)
-    bar.advance()
-    guesses = _with_zeros(_distinct(*descend(pair, guesses, 2, 6), count // 2))
-    guesses = _distinct(
-        *descend(pair, guesses._replace(softness=0 * guesses.softness + 1e-3), 4, 6), count // 3
-    )
-    bar.advance()
-    guesses = _with_zeros(guesses)
-    guesses, costs = descend(pair, guesses._replace(softness=0 * guesses.softness + 1e-5), 6, 8)
-    guesses = _distinct(guesses, costs, _MOST_CONFIRMED)
-    bar.advance()
+    guesses = _distinct(*descend(pair, guesses, 2, 6), count // 2)
+    for softness, stages, steps, kept in ((1e-3, 4, 6, count // 3), (1e-5, 6, 8, _MOST_CONFIRMED)):
+        guesses = _distinct(*descend(pair, _softened(_with_zeros(guesses), softness), stages, steps), kept)
+        bar.advance()
+    guesses = _joined([guesses, descend(pair, _softened(guesses.take(np.s_[:2]), 1e-4), 7, 20)[0]])
     return _smallest(pair, map(Loss, Fit(pair, guesses).delta(), guesses.mode, guesses.w), best)
 
-# %% ../../nbs/api/controllability/05_search.ipynb #d62a554e
-_STARTS = 16, 360  # the fewest and the most of each kind
-_WORK = 1e6  # starts times states cubed
+# %% ../../nbs/api/controllability/05_search.ipynb #e3fcefaa
+_STARTS = 18, 300  # the fewest and the most of each kind
+_WORK = 5e5  # starts times states cubed
 
 
 def search(pair: Pair, seed: int, bar: Progress) -> Loss | None:
