@@ -108,16 +108,16 @@ class Modes(Spectrum):
         """The drift of this size that is predicted to push mode k furthest; k may be an array."""
         return self.plant.norm.steepest(self.gradient(k)) * (size * (self.norms[k, None] > 0))
 
-# %% ../nbs/api/eigen.ipynb #de154853
+# %% ../nbs/api/eigen.ipynb #903b4ea8
 _ASIDE = 1e-9  # of a drift: enough to choose the side, too little to change a slope
 
 
-def predicted(modes: Modes, theta: np.ndarray) -> np.ndarray:
-    """The eigenvalues after a further drift by `theta`, to first order."""
+def predicted(modes: Modes, theta: np.ndarray, which: Any = slice(None)) -> np.ndarray:
+    """The eigenvalues, or those in the list `which`, after a further drift by `theta`, to first order."""
     plant, inputs, outputs = modes.plant, modes.inputs, modes.outputs
     if not plant.has_ports and modes.theta is None:
         inputs, outputs = plant.factors(modes.left, modes.right, _ASIDE * theta)
-    return modes.values + np.einsum("kj,kj->k", inputs @ plant.pattern.unpack(theta), outputs)
+    return modes.values[which] + (inputs[which] @ plant.pattern.unpack(theta) * outputs[which]).sum(axis=1)
 
 # %% ../nbs/api/eigen.ipynb #2ead53de
 def by_side(modes: Modes) -> list[Modes]:

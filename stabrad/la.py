@@ -44,7 +44,7 @@ def _notes(modes: Modes) -> list[str]:
         warn(" ".join([*doubts, "Use method='search'."]))
     return doubts + modes.scope()
 
-# %% ../nbs/api/la.ipynb #2e907f9f
+# %% ../nbs/api/la.ipynb #9605333f
 def radius(problem: Problem) -> Radius:
     """Theorem 1."""
     plant, system = plant_of(problem), problem.system
@@ -58,7 +58,7 @@ def radius(problem: Problem) -> Radius:
         return Radius(math.inf, None, None, 0.0, math.inf, "la", system, message=message.strip(), **options)
     gradient, value = modes.gradient(k).copy(), float(modes.radii[k])
     theta = value * plant.norm.steepest(gradient)
-    frequency = float(plant.region.frequency(predicted(modes, theta)[k]))
+    frequency = float(plant.region.frequency(predicted(modes, theta, [k])[0]))
     delta, options = pattern_of(system).unpack(theta), options | {"gradient": gradient}
     return Radius(value, delta, frequency, 0.0, math.inf, "la", system, message=message, **options)
 
