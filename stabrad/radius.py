@@ -5,36 +5,139 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #379e2eae
-import time
+# %% ../nbs/api/radius.ipynb #20e13622
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from . import bounds, la, search, sla
-from .errors import InputError, checked_choice, checked_number, warn
-from .results import Abscissa, Radius
-from .system import Problem, System, dense, real_matrix, require_system
+from . import bounds, la, sla
+from .errors import InputError, checked_choice, checked_count, checked_number, warn
+from .progress import Progress, deadline, out_of_time, seconds_left
+from .response import Plant, densified, plant_of
+from .results import Abscissa, Radius, asked
+from .search import Search, grid_abscissa, loss_frequency, search_abscissa
+from .system import Model, Problem, dense, pattern_of, real_matrix
+from .threads import threads_for
 
 # %% ../nbs/api/radius.ipynb #b34817f7
 LARGEST_NORM = 1e60  # of a step, a gamma or a target; its square must not overflow
-_OWNERS = {"beta": "sla", "gap": "search", "time_limit": "search", "start": "search"}
+_OWNERS = {
+    "beta": ("sla",),
+    "gap": ("search",),
+    "start": ("search",),
+    "time_limit": ("search", "sla", "grid"),
+}
 
 
 def check_options(method: str, seed: Any, **options: Any) -> None:
+    """Refuse an option that `method` cannot honour, and a bad seed."""
     for name, value in options.items():
-        if value is not None and _OWNERS[name] != method:
-            raise InputError(f"{name} is an option of method={_OWNERS[name]!r}, not of {method!r}.")
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be a whole number, zero or more, not {seed!r}.")
-
-# %% ../nbs/api/radius.ipynb #fbad51e8
-_TIME_LIMIT = 60.0
+        if value is not None and method not in _OWNERS[name]:
+            raise InputError(f"{name} is an option of method={_OWNERS[name][0]!r}, not of {method!r}.")
+    checked_count("seed", seed)
 
 
+def _optional(name: str, value: Any, **limits: Any) -> float | None:
+    return None if value is None else checked_number(name, value, **limits)
+
+# %% ../nbs/api/radius.ipynb #80d0d56e
+def _search(plant: Plant, start: np.ndarray | None, seed: int, progress: bool) -> tuple[Search, str]:
+    """A finished search, and what is unproven about the stability of the plant itself."""
+    unproven = plant.require_stable()
+    with Progress("Searching", show=progress) as bar:
+        search = Search(plant, seed, bar)
+        search.run(start)
+    if not plant.provable:
+        search.lower = 0.0
+    return search, unproven
+
+
+def _start(problem: Problem, start: Any) -> np.ndarray | None:
+    theta = None if start is None else pattern_of(problem.system).pack("start", start)
+    if theta is not None and not theta.any():
+        raise InputError("start is zero, so it gives no direction. Pass a Δ that is not, or leave it out.")
+    return theta
+
+# %% ../nbs/api/radius.ipynb #dbd24c67
+_PROOF_SECONDS = 60.0  # where the caller has set no limit
+_DEFAULT_GAP, _ROBUST = 0.01, 1 + 1e-6
+
+
+def _prove(search: Search, gap: float | None, progress: bool) -> str:
+    """Raise `search.lower` as far as is asked. Say why not, if not."""
+    if gap is None:
+        return ""
+    return bounds.tighten(search, gap, min(seconds_left(), _PROOF_SECONDS), progress)
+
+# %% ../nbs/api/radius.ipynb #35460441
+_DOUBTFUL = 1e-6  # a relative rounding error that is worth a warning
+_BELIEVABLE = 1e12  # times the lower bound: a candidate beyond this is taken for rounding noise
+
+
+def _doubts(search: Search) -> list[str]:
+    """Why the search's value may be wrong."""
+    doubts = [] if search.loop is None else list(search.found.doubts)
+    if not search.finished:
+        doubts.append("The time limit stopped the search, so a smaller perturbation may have been missed.")
+    elif search.loop is not None and search.plant.complete and search.plant.has_ports and not search.lower:
+        doubts.append(f"{bounds.NO_BOUND} The search may have missed a smaller perturbation.")
+    if search.value == math.inf > search.lower:
+        doubts.append("No destabilising perturbation was found, but it is not proven that there is none.")
+    if search.rejected < min(0.999 * search.value, _BELIEVABLE * search.lower):
+        doubts.append(
+            f"A norm of {search.rejected:.3g} may destabilise too, but rounding prevents the check."
+        )
+    if search.error > _DOUBTFUL:
+        doubts.append(f"The radius is ill-conditioned: rounding may move it by {search.error:.0e} of itself.")
+    return doubts
+
+
+def _scope(search: Search) -> list[str]:
+    """What the search did not need to look at, or could not."""
+    if search.loop is None:
+        return ["No free entry lies on a feedback path, so none can move an eigenvalue."]
+    if search.found.plant.complete:
+        return []
+    large = "The system is large, so only part of its spectrum was examined."
+    return [large] if search.lower else [large, "No lower bound is proven."]
+
+# %% ../nbs/api/radius.ipynb #6f86aeaa
+def _result(problem: Problem, search: Search, notes: list[str]) -> Radius:
+    best, value, lower, doubts = search.best, search.value, float(search.lower), _doubts(search)
+    if lower > value * (1 + _DOUBTFUL + 10 * search.error):
+        doubts.append("The lower bound was above the perturbation found, through rounding, and is withdrawn.")
+        lower = 0.0
+    delta = frequency = gradient = None
+    if best is not None:
+        delta, gradient = pattern_of(problem.system).unpack(best.theta), best.normal
+        lower, frequency = min(lower, value * (1 - search.error)), loss_frequency(search.plant, best)
+    for doubt in doubts:
+        warn(doubt)
+    message = " ".join(filter(None, [*notes, *_scope(search), *doubts]))
+    fields = {"message": message, "gradient": gradient, **asked(problem, search.plant.fixed_modes)}
+    return Radius(value, delta, frequency, lower, value, "search", problem.system, **fields)
+
+# %% ../nbs/api/radius.ipynb #4d0fec6e
+def radius_of(
+    problem: Problem, gap: float | None = None, start: Any = None, seed: int = 0, progress: bool = True
+) -> Radius:
+    """The radius of a problem by the search and the proof, within the deadline that surrounds the call."""
+    plant, theta = plant_of(problem), _start(problem, start)
+    search, unproven = _search(plant, theta, seed, progress)
+    if gap is not None and not plant.complete:
+        closed = search.lower >= (1 - gap) * search.value and not (unproven or _doubts(search))
+        if not closed and not out_of_time():
+            theta = theta if search.best is None else search.best.theta
+            search, unproven = _search(densified(plant, "gap"), theta, seed, progress)
+    if shortfall := _prove(search, gap, progress):
+        warn(f"{shortfall} What is proven is in the result's lower and upper.")
+    return _result(problem, search, [shortfall, unproven])
+
+# %% ../nbs/api/radius.ipynb #e9a0dda0
 def stability_radius(
-    system: System,
+    system: Model,
     method: str = "search",
     *,
     beta: float | None = None,
@@ -43,29 +146,44 @@ def stability_radius(
     start: Any = None,
     seed: int = 0,
     progress: bool = True,
+    norm: str | None = None,
+    decay: float = 0,
+    damping: float = 0,
+    ignore_fixed_modes: bool = False,
 ) -> Radius:
-    """The Frobenius norm of the smallest real Δ on the pattern that makes A + BΔC unstable.
+    """The norm of the smallest real drift that makes a system unstable.
 
     Parameters
     ----------
-    system : System
-        Its A must be stable, or `UnstableError` is raised.
+    system : System or ParametricSystem
+        With no drift it must be stable, or `UnstableError` is raised.
     method : {"search", "la", "sla"}
-        "search" returns the smallest destabilising Δ that a global search finds, and a proven lower bound.
-        "la" is the paper's Theorem 1, an estimate. "sla" is its Algorithm 1, an upper bound.
+        "search" returns the smallest destabilising drift that a global search finds, and a proven lower
+        bound. "la" is the paper's linear approximation (Theorem 1), an estimate. "sla" is its successive
+        linear approximation (Algorithm 1), an upper bound.
     beta : float, optional
         For "sla", the norm of a step. By default it adapts to the problem's scale.
     gap : float, optional
-        For "search": tighten the lower bound until `lower >= (1 - gap) * value`.
+        For "search": raise the lower bound until `lower >= (1 - gap) * value`. Without it, a
+        ParametricSystem is proven far enough to settle `robust`, and a System gets the complex radius.
     time_limit : float, optional
-        The seconds after which `gap` is given up, with a warning, and what is proven by then is returned.
-        60 by default. The search itself always finishes.
-    start : (m, p) array_like, optional
-        For "search", a Δ on the pattern to start from, besides its own starts.
+        The seconds after which the call returns the best that it has, with a warning. A factorisation
+        that has begun is finished first. By default the search finishes, and a proof gets 60 s.
+    start : array_like or dict, optional
+        For "search", a drift to start from, besides its own starts: a Δ on the pattern, or the values of
+        a ParametricSystem's parameters.
     seed : int
         Of the random starts and of SLA's random safeguard.
     progress : bool
         Whether slow work shows a progress bar.
+    norm : {"fro", "max"}, optional
+        "fro" is the root of the sum of squares, and the default for a System. "max" lets every entry or
+        parameter drift that far at once, and is the default for a ParametricSystem.
+    decay, damping : float
+        Count as unstable any pole s that does not have Re s < -decay and Re s < -damping |s|.
+        In discrete time s = log(z) / dt.
+    ignore_fixed_modes : bool
+        Set aside the modes on or beyond the boundary that B cannot excite or C cannot see.
 
     Returns
     -------
@@ -77,55 +195,79 @@ def stability_radius(
     >>> result = stability_radius(oscillator)
     >>> round(result.value, 9), round(result.frequency, 9)
     (0.2, 2.0)
+    >>> round(stability_radius(oscillator, damping=0.02).value, 9)
+    0.12
     """
-    require_system(system)
+    problem = Problem.of(
+        system, norm=norm, decay=decay, damping=damping, ignore_fixed_modes=ignore_fixed_modes
+    )
     checked_choice("method", method, ("search", "la", "sla"))
     check_options(method, seed, beta=beta, gap=gap, time_limit=time_limit, start=start)
-    if method == "la":
-        return la.radius(Problem.of(system))
-    if method == "sla":
-        return sla.radius(
-            Problem.of(system),
-            None if beta is None else checked_number("beta", beta, below=LARGEST_NORM),
-            seed,
-            progress,
-        )
-    if gap is None:
-        if time_limit is not None:
-            raise InputError("time_limit limits the proof that gap asks for. Pass gap too, such as gap=0.01.")
-        return search.radius_result(system, *search.run_search(system, start, seed, progress))
-    gap = checked_number("gap", gap, below=1)
-    seconds = _TIME_LIMIT if time_limit is None else checked_number("time_limit", time_limit, zero=True)
-    began = time.monotonic()
-    found, notes = search.run_search(system, start, seed, progress, gap)
-    if shortfall := bounds.tighten(found, gap, seconds, progress, began):
-        warn(f"{shortfall} What is proven is in the result's lower and upper.")
-    return search.radius_result(system, found, [shortfall, *notes])
+    beta, gap = _optional("beta", beta, below=LARGEST_NORM), _optional("gap", gap, below=1)
+    with deadline(_optional("time_limit", time_limit, zero=True)), threads_for(problem.system.A):
+        if method == "la":
+            return la.radius(problem)
+        if method == "sla":
+            return sla.radius(problem, beta, seed, progress)
+        return radius_of(problem, gap, start, seed, progress)
 
-# %% ../nbs/api/radius.ipynb #028f4efb
+# %% ../nbs/api/radius.ipynb #ed57f77f
+def _abscissa_of(problem: Problem, gammas: np.ndarray, method: str, seed: int, progress: bool) -> Abscissa:
+    """The worst abscissas by the search or by the grid."""
+    plant = plant_of(problem)
+    if method == "grid":
+        values, thetas = grid_abscissa(plant, gammas, progress)
+    else:
+        values, thetas = search_abscissa(plant, gammas, seed, progress)
+    notes = [] if plant.complete else ["The system is large, so only part of its spectrum was examined."]
+    if np.isinf(values).any():
+        first = gammas[np.isinf(values)].min()
+        notes.append(f"Within the norm {first:g} the model becomes singular or undefined.")
+    if out_of_time():
+        notes.append("The time limit stopped the work, so the worst abscissa may be higher.")
+        warn(notes[-1])
+    deltas, fields = tuple(map(pattern_of(problem.system).unpack, thetas)), asked(problem, plant.fixed_modes)
+    return Abscissa(gammas, values, deltas, method, problem.system, " ".join(notes), **fields)
+
+
+def _gammas(gamma: Any) -> np.ndarray:
+    gammas = dense(real_matrix("gamma", gamma))[0]
+    if np.ndim(gamma) > 1 or not 0 <= gammas.min() <= gammas.max() < LARGEST_NORM:
+        raise InputError(
+            f"gamma is a norm: pass a number from 0 to {LARGEST_NORM:g}, or a 1-D array of them."
+        )
+    return gammas
+
+# %% ../nbs/api/radius.ipynb #8c6badb2
 def worst_abscissa(
-    system: System,
+    system: Model,
     gamma: Any,
     method: str = "search",
     *,
     beta: float | None = None,
     seed: int = 0,
     progress: bool = True,
+    time_limit: float | None = None,
+    norm: str | None = None,
+    decay: float = 0,
+    damping: float = 0,
+    ignore_fixed_modes: bool = False,
 ) -> Abscissa:
-    """The largest abscissa of A + BΔC over real Δ on the pattern of norm at most `gamma`.
+    """The largest abscissa that a real drift of norm at most `gamma` can give a system.
 
-    The abscissa is the largest real part of an eigenvalue; in discrete time, the spectral radius less 1.
-    A need not be stable.
+    The abscissa is the largest real part of a pole; in discrete time, the spectral radius less 1. With
+    `decay` or `damping` it is measured from the boundary of that region. It is `inf` where the model
+    becomes singular. The system need not be stable.
 
     Parameters
     ----------
-    system : System
+    system : System or ParametricSystem
     gamma : float or 1-D array_like
         One norm or several. The result's `value` and `delta` follow suit.
     method : {"search", "la", "sla", "grid"}
         "la" is an estimate. The others return an abscissa that their `delta` attains.
         "grid" takes at most four free entries and 200 states.
-    beta, seed, progress
+    beta, seed, progress, time_limit, norm, decay, damping, ignore_fixed_modes
         As for `stability_radius`.
 
     Returns
@@ -137,28 +279,19 @@ def worst_abscissa(
     >>> worst_abscissa(System([[-2, 1], [1, -2]]), [0.25, 2]).value.round(9)
     array([-0.75,  1.  ])
     """
-    require_system(system)
+    problem = Problem.of(
+        system, norm=norm, decay=decay, damping=damping, ignore_fixed_modes=ignore_fixed_modes
+    )
     checked_choice("method", method, ("search", "la", "sla", "grid"))
-    check_options(method, seed, beta=beta)
-    gammas = dense(real_matrix("gamma", gamma))[0]
-    if np.ndim(gamma) > 1 or not 0 <= gammas.min() <= gammas.max() < LARGEST_NORM:
-        raise InputError(
-            f"gamma is a norm: pass a number from 0 to {LARGEST_NORM:g}, or a 1-D array of them."
-        )
-    if method == "la":
-        result = la.abscissa(Problem.of(system), gammas)
-    elif method == "grid":
-        result = search.grid_abscissa(system, gammas, progress)
-    elif method == "sla":
-        result = sla.abscissa(
-            Problem.of(system),
-            gammas,
-            None if beta is None else checked_number("beta", beta, below=LARGEST_NORM),
-            seed,
-            progress,
-        )
-    else:
-        result = search.search_abscissa(system, gammas, seed, progress)
+    check_options(method, seed, beta=beta, time_limit=time_limit)
+    gammas, beta = _gammas(gamma), _optional("beta", beta, below=LARGEST_NORM)
+    with deadline(_optional("time_limit", time_limit, zero=True)), threads_for(problem.system.A):
+        if method == "la":
+            result = la.abscissa(problem, gammas)
+        elif method == "sla":
+            result = sla.abscissa(problem, gammas, beta, seed, progress)
+        else:
+            result = _abscissa_of(problem, gammas, method, seed, progress)
     if np.ndim(gamma):
         return result
     return replace(result, gamma=float(gammas[0]), value=float(result.value[0]), delta=result.delta[0])

@@ -9,42 +9,41 @@ __all__ = ['ball', 'grid_abscissa']
 import numpy as np
 
 from ..errors import InputError
-from ..progress import Progress
-from ..response import plant_of
-from ..results import Abscissa
-from ..system import System
+from ..progress import Progress, out_of_time
+from ..response import Plant
+from ..system import Norm
 
 # %% ../../nbs/api/search/10_grid.ipynb #d364272b
 _SIDES = {1: 2, 2: 257, 3: 41, 4: 15}  # points along an edge of the cube, by the number of free entries
 
 
-def _sphere(count: int, side: int) -> np.ndarray:
-    """Unit vectors of `count` entries, as rows."""
+def _sphere(norm: Norm, count: int, side: int) -> np.ndarray:
+    """Vectors of norm 1 with `count` entries, as rows."""
     ticks = np.tan(np.linspace(-np.pi / 4, np.pi / 4, side))
     index = np.indices((side,) * count).reshape(count, -1).T
     points = ticks[index[((index == 0) | (index == side - 1)).any(axis=1)]]
-    return points / np.linalg.norm(points, axis=1, keepdims=True)
+    return points / norm.of(points)[:, None]
 
 
-def ball(count: int) -> np.ndarray:
+def ball(norm: Norm, count: int) -> np.ndarray:
     """A grid of the unit ball, as rows, with the centre first."""
     if not count:
         return np.zeros((1, 0))
-    coarse = _sphere(count, max(_SIDES[count] // 4, 2) | 1)
+    coarse = _sphere(norm, count, max(_SIDES[count] // 4, 2) | 1)
     shells = np.linspace(0, 1, 200 if count == 1 else 8, endpoint=False)[1:]
-    return np.vstack([np.zeros(count), _sphere(count, _SIDES[count]), *(r * coarse for r in shells)])
+    return np.vstack([np.zeros(count), _sphere(norm, count, _SIDES[count]), *(r * coarse for r in shells)])
 
 # %% ../../nbs/api/search/10_grid.ipynb #b7d3b3c7
 _MOST_STATES = 200
 _BATCH = 200_000  # matrix entries at a time
 
 
-def grid_abscissa(system: System, gammas: np.ndarray, progress: bool = True) -> Abscissa:
-    """The largest abscissa on a grid of each ball."""
-    count, n = system._pattern.size, system.A.shape[0]
+def grid_abscissa(plant: Plant, gammas: np.ndarray, progress: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """The largest abscissa on a grid of each ball, and the free entries that attain it."""
+    count, n = plant.pattern.size, plant.A.shape[0]
     if count > max(_SIDES):
         raise InputError(
-            f"The grid search takes at most {max(_SIDES)} free entries, and S has {count}: "
+            f"The grid search takes at most {max(_SIDES)} free entries, and there are {count}: "
             "its cost is exponential in their number. Use method='search'."
         )
     if n > _MOST_STATES:
@@ -52,16 +51,18 @@ def grid_abscissa(system: System, gammas: np.ndarray, progress: bool = True) -> 
             f"The grid search takes at most {_MOST_STATES} states, and A has {n}: "
             "it solves thousands of eigenvalue problems. Use method='search'."
         )
-    plant, points = plant_of(system), ball(count)
+    points = ball(plant.norm, count)
     parts = np.array_split(points, min(1 + len(points) * n * n // _BATCH, len(points)))
     values, thetas = np.empty(len(gammas)), np.zeros((len(gammas), count))
-    best, theta = -np.inf, points[0]
+    best, theta = plant.abscissa(), points[0]
     with Progress("Grid search", len(gammas) * len(parts), show=progress) as bar:
         for i in np.argsort(gammas):  # the best point of a smaller ball carries over
             for part in parts:
+                if out_of_time():
+                    break
                 found = plant.abscissas(gammas[i] * part)
                 if found.max() > best:
                     best, theta = found.max(), gammas[i] * part[found.argmax()]
                 bar.advance()
             values[i], thetas[i] = best, theta
-    return Abscissa(gammas, values, tuple(map(system._pattern.unpack, thetas)), "grid", system)
+    return values, thetas

@@ -155,7 +155,7 @@ def test_an_unstable_or_marginal_system_is_refused(system, named, method):
         ({"beta": 0.1}, "beta is an option of method='sla'"),
         ({"method": "sla", "beta": -1}, "beta must be a positive"),
         ({"gap": 1}, "below 1"),
-        ({"time_limit": 3}, "Pass gap too"),
+        ({"time_limit": -3}, "time_limit must be"),
         ({"seed": None}, "seed must be"),
         ({"start": np.zeros((2, 2))}, "start is zero"),
     ],
