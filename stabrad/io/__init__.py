@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['load', 'save']
 
-# %% ../../nbs/api/io/00_overview.ipynb #a4a9b858
+# %% ../../nbs/api/io/00_overview.ipynb #b840fd23
 from stabrad.io._load_save import (
     load,
     load_bytes,
@@ -15,6 +15,7 @@ from stabrad.io._load_save import (
     require_writable,
     save,
 )
+from ._python_file import load_python
 from ._stored import write_mat
 
 _all_ = ["load", "save"]

@@ -147,7 +147,7 @@ def test_a_whole_model_in_one_text(text):
         ("A = [0.5];\nTs = 0,1", "no name"),
         ("A = [1 2; 3 4];\nsys = ss(A, B, C, D, 0.1)", "never run"),
         ("A = np.zeros((900000, 900000))", "limit"),
-        ("A = [1 2; 3 4]; D = [0 1]", "D is 1 x 2"),
+        ("A = [1 2; 3 4]; D = [0 1]", "D is 2 x 1"),
         ("1,2\n3,4\nB =\n1\n2", "under no name"),
         ('{"A": [[1, null], [2, 3]]}', "column 2"),
         ('{"A": [[1]]', "not JSON"),
