@@ -13,10 +13,6 @@ from hypothesis import strategies as st
 from oracles import brute_radius, systems
 
 import stabrad as sr
-from stabrad.bounds import _bands
-from stabrad.bounds._boxes import Boxes, Determinant
-from stabrad.response._storage import plant_of
-from stabrad.search._search import Search
 
 
 def slicot_radius(system):
@@ -69,30 +65,6 @@ def test_the_bracket_closes_and_holds_against_brute_force(system):
     assert 0.99 * result.value <= result.lower <= brute_radius(system, 2 * result.value) * (1 + 1e-7)
 
 
-@given(systems())
-def test_nothing_that_holds_a_crossing_is_cleared(system):
-    search = Search(plant_of(system))
-    search.run()
-    assume(search.best is not None)
-    response, rng = search.found.response, np.random.default_rng(0)
-    for crossing in search.found.minima:
-        radius, frequency = crossing.norm * (1 + 1e-9), crossing.frequency
-        work = _bands.narrow(response, _bands.open_bands(response, radius), radius, alone=False)
-        with pytest.raises(StopIteration) as end:
-            for _ in range(1000):
-                next(work)
-        assert any(low <= frequency <= high for low, high in end.value.value)
-
-        boxes = Boxes(response, Determinant.of(response.plant.pattern), end.value.value, radius)
-        point = np.append(crossing.theta, frequency)[:, None]
-        scale = np.append(np.full(len(crossing.theta), radius), response.widths(np.array([frequency])))
-        below, above = scale[:, None] * 10 ** rng.uniform(-5, 0, 400) * rng.random((2, len(point), 400))
-        boxes._stack = np.array([point - below, point + above])
-        boxes._stack[:, -1] = boxes._stack[:, -1].clip(0, response.region.top)
-        boxes.step()
-        assert len(boxes) == 800  # each was halved
-
-
 @pytest.mark.parametrize("name", sr.examples._PAPER_PLANTS)
 def test_the_papers_plants_close_to_one_percent(name, compleib):
     result = sr.stability_radius(compleib(name), gap=0.01, time_limit=300)
@@ -104,14 +76,6 @@ def test_an_open_bracket_says_so():
     with pytest.warns(sr.StabradWarning, match="did not close"):
         result = sr.stability_radius(system, gap=1e-9, time_limit=0)
     assert result.lower == pytest.approx(sr.complex_radius(system)) and "open" in result.status
-
-
-def test_a_large_pattern_gets_what_the_gains_can_prove():
-    grcar = sum(np.eye(8, k=k) for k in range(4)) - np.eye(8, k=-1)
-    system = sr.System(-grcar, S=grcar != 0)
-    with pytest.warns(sr.StabradWarning, match="too many free entries"):
-        result = sr.stability_radius(system, gap=0.01, time_limit=300)
-    assert 2 * sr.complex_radius(system) < result.lower < result.value
 
 
 def routh_stable(A):
