@@ -17,7 +17,7 @@ from .eigen import Sensitivities, normality_gap, sensitivities
 from .errors import InputError, StabradWarning, UnstableError
 from .radius import stability_radius, worst_abscissa
 from .results import Abscissa, Design, Entry, Radius
-from .system import System
+from .system import Parameter, ParametricSystem, System, feedback
 
 if _TYPE_CHECKING:
     from .io import load, save
@@ -31,6 +31,8 @@ __all__ = [
     "Design",
     "Entry",
     "InputError",
+    "Parameter",
+    "ParametricSystem",
     "Radius",
     "Sensitivities",
     "StabradWarning",
@@ -43,6 +45,7 @@ __all__ = [
     "detectability_radius",
     "examples",
     "explore",
+    "feedback",
     "load",
     "normality_gap",
     "observability_radius",

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/response/00_overview.ipynb #41a42533
+# %% ../../nbs/api/response/00_overview.ipynb #4c65bf73
 from ._blocks import Blocks
+from ._function import FunctionPlant
 from ._loop import Loop, loop_of, parts_of
 from ._plant import EPS, FIXED, NUDGE, ROUNDING, Plant, Solve, row_norms, thin
 from ._projection import FEW, project

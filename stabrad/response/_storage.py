@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DENSE_UP_TO', 'NARROW', 'make_plant', 'densified', 'used_ports', 'without_idle_ports', 'plant_of']
 
-# %% ../../nbs/api/response/04_storage.ipynb #74df3bfc
+# %% ../../nbs/api/response/04_storage.ipynb #23671351
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +14,22 @@ import scipy.sparse as sp
 
 from ..errors import InputError
 from ._dense import DensePlant, centre_of, state_units
+from ._function import FunctionPlant
 from ._plant import Plant, thin
 from ._sparse import SparsePlant
-from ..system import FROBENIUS, Matrix, Norm, Pattern, Problem, Region, dense, pattern_of
+from stabrad.system import (
+    FROBENIUS,
+    Matrix,
+    Norm,
+    ParametricSystem,
+    Pattern,
+    Problem,
+    Region,
+    dense,
+    pattern_of,
+)
 
-# %% ../../nbs/api/response/04_storage.ipynb #f509e292
+# %% ../../nbs/api/response/04_storage.ipynb #0ee07f25
 DENSE_UP_TO = 700
 NARROW = 24  # with at most this many inputs or outputs, G(s) is formed as a matrix
 
@@ -92,6 +103,8 @@ _SCALES = 1e-30, 1e30  # within these, no product that the methods form overflow
 
 
 def _build(problem: Problem) -> Plant:
+    if isinstance(problem.system, ParametricSystem):
+        return FunctionPlant.of(problem)
     system, region = problem.system, problem.region
     for name in "ABC":
         size = abs(getattr(system, name)).max() + region.origin * (name == "A")

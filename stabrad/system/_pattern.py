@@ -66,7 +66,7 @@ class Pattern:
         """The free entries of the outer product of two vectors, or of two stacks of them."""
         return left[..., self.rows] * right[..., self.columns]
 
-# %% ../../nbs/api/system/02_pattern.ipynb #d9db83da
+# %% ../../nbs/api/system/02_pattern.ipynb #537b6657
 @dataclass(frozen=True, eq=False)
 class Parameters:
     """What the free entries stand for.
@@ -80,10 +80,15 @@ class Parameters:
     scale: np.ndarray  # one for each free entry
     nominal: np.ndarray | None = None  # each parameter's nominal value, where it is known
     units: tuple[str, ...] | None = field(default=None, kw_only=True)  # only for those of a function
+    below: np.ndarray | None = field(
+        default=None, kw_only=True
+    )  # the scale of a negative theta, if it differs
 
     def changes(self, theta: np.ndarray) -> np.ndarray:
         """Each parameter's change, in its own units."""
-        return self.total(self.scale * theta)
+        return self.total(
+            theta * (self.scale if self.below is None else np.where(theta > 0, self.scale, self.below))
+        )
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """For each parameter, the sum of `values` over its free entries."""
