@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NO_BOUND', 'stable_response', 'complex_radius']
 
-# %% ../../nbs/api/bounds/04_complex_radius.ipynb #694490d0
+# %% ../../nbs/api/bounds/04_complex_radius.ipynb #6a6e19d1
 import math
 from dataclasses import replace
 from typing import Any
@@ -15,22 +15,24 @@ import numpy as np
 from ._peak_gain import peak_gain
 from ..errors import warn
 from ..progress import Progress
-from ..response import DenseResponse, densified, loop_of, plant_of
+from ..response import DenseResponse, Improper, densified, loop_of, plant_of
 from ..system import Pattern, Problem, System, require_system
 
-# %% ../../nbs/api/bounds/04_complex_radius.ipynb #31490059
+# %% ../../nbs/api/bounds/04_complex_radius.ipynb #03a49702
 def stable_response(system: System, what: str, **options: Any) -> DenseResponse | None:
     """The response of a system that is checked to be stable; None where no path joins inputs to outputs."""
     require_system(system)
     plant = densified(plant_of(Problem.of(system, **options)), what)
     plant.require_stable()
+    if getattr(plant, "improper", False):
+        raise Improper("G is improper.")
     B, C = abs(plant.B).sum(axis=1, keepdims=True), abs(plant.C).sum(axis=0, keepdims=True)
     joined = replace(plant, B=B, C=C, D=None, pattern=Pattern.of(np.ones((1, 1), bool)))
     if not plant.pattern.size or (plant.D is None and loop_of(joined) is None):
         return None
     return DenseResponse(plant)
 
-# %% ../../nbs/api/bounds/04_complex_radius.ipynb #54495de0
+# %% ../../nbs/api/bounds/04_complex_radius.ipynb #19f590ec
 NO_BOUND = "A is too ill-conditioned for its frequency response to be trusted, so no lower bound is proven."
 _LOOSE = 1e-3  # a ceiling further than this above the highest gain found is reported
 
@@ -46,7 +48,8 @@ def complex_radius(
     """The norm of the smallest complex Δ that destabilises: 1 / max σ₁(G), a lower bound on the real radius.
 
     The result errs low, by 2e-9 and by a bound on the rounding error in G. Where that is more than 0.1%
-    there is a warning, and where A is too ill-conditioned for any bound the result is 0.
+    there is a warning, and where A is too ill-conditioned for any bound the result is 0. It is also 0
+    for an improper G.
 
     Parameters
     ----------
@@ -61,9 +64,12 @@ def complex_radius(
     3.0
     """
     options = {"decay": decay, "damping": damping, "ignore_fixed_modes": ignore_fixed_modes}
-    with Progress("Peak gain", show=progress) as bar:
+    try:
         if (response := stable_response(system, "complex_radius", **options)) is None:
             return math.inf
+    except Improper:
+        return 0.0
+    with Progress("Peak gain", show=progress) as bar:
         peak = peak_gain(response, bar.advance)
     if peak.ceiling == math.inf:
         warn(NO_BOUND)

@@ -93,7 +93,7 @@ def _rest(response: DenseResponse, reach: _Reach, measure: Measure) -> np.ndarra
     inputs += 2 * ((A @ X.reshape(len(A), -1)).reshape(X.shape) + measure(B)[:, None])
     return Y[back].transpose(1, 2, 0) @ inputs.swapaxes(0, 1) + 2 * measure(C.T).T @ X.swapaxes(0, 1)
 
-# %% ../../nbs/api/bounds/01_enclosure.ipynb #8588fd3d
+# %% ../../nbs/api/bounds/01_enclosure.ipynb #8423cee5
 def enclose_bands(
     response: DenseResponse, low: np.ndarray, high: np.ndarray, measure: Measure = abs
 ) -> Enclosure:
@@ -114,6 +114,8 @@ def enclose_bands(
         if a.any():
             sizes = measure(measure(powers[1:]).swapaxes(2, 3)).swapaxes(2, 3)
             error += _omitted(sizes, u, a)
+        if (noise := response.plant.noise) is not None:
+            error += measure(measure(noise[len(response.B) :, len(response.B) :]).T).T
         terms = _cubic(powers, u, a)
     clear &= np.isfinite(error).all(axis=(1, 2)) & np.isfinite(terms).all(axis=(0, 2, 3))
     terms[:, ~clear], error[~clear] = 0, np.inf

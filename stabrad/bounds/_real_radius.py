@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['realified', 'second', 'least', 'real_radius_2norm']
 
-# %% ../../nbs/api/bounds/05_real_radius.ipynb #341857b7
+# %% ../../nbs/api/bounds/05_real_radius.ipynb #24aec95a
 import math
 from collections.abc import Callable
 
@@ -18,7 +18,7 @@ from ._level_set import AxisForm, common, divided, is_sharp, level_set
 from ._peak_gain import peak_gain
 from ..errors import warn
 from ..progress import Progress, out_of_time
-from ..response import EPS, ROUNDING, DenseResponse
+from ..response import EPS, ROUNDING, DenseResponse, Improper
 from ..system import System
 
 # %% ../../nbs/api/bounds/05_real_radius.ipynb #adcb789f
@@ -144,7 +144,7 @@ def _supremum(response: DenseResponse, best: float, peak: float, tick: Callable[
         )
     return best
 
-# %% ../../nbs/api/bounds/05_real_radius.ipynb #f7cef39c
+# %% ../../nbs/api/bounds/05_real_radius.ipynb #45d838f0
 def _least_norm(response: DenseResponse, tick: Callable[[], None]) -> float:
     """One over the supremum of mu."""
     region, peak = response.region, peak_gain(response, tick)
@@ -188,6 +188,9 @@ def real_radius_2norm(
     4.0
     """
     options = {"decay": decay, "damping": damping, "ignore_fixed_modes": ignore_fixed_modes}
-    with Progress("Level sets", show=progress) as bar:
+    try:
         response = stable_response(system, "real_radius_2norm", **options)
+    except Improper:
+        return 0.0
+    with Progress("Level sets", show=progress) as bar:
         return math.inf if response is None else _least_norm(response, bar.advance)

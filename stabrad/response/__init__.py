@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/response/00_overview.ipynb #4c65bf73
+# %% ../../nbs/api/response/00_overview.ipynb #f1a29637
 from ._blocks import Blocks
 from ._function import FunctionPlant
 from ._loop import Loop, loop_of, parts_of
 from ._plant import EPS, FIXED, NUDGE, ROUNDING, Plant, Solve, row_norms, thin
 from ._projection import FEW, project
+from ._reduced import Improper, ZeroRadius
 from ._sparse import NoModes, SparsePlant, factorise, is_definite
 from ._storage import NARROW, densified, make_plant, plant_of, without_idle_ports
 from ._transfer import BATCH, DenseResponse, Response, substitute

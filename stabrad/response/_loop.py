@@ -5,8 +5,10 @@
 # %% auto #0
 __all__ = ['Loop', 'loop_of', 'parts_of']
 
-# %% ../../nbs/api/response/06_loop.ipynb #4f2377f9
+# %% ../../nbs/api/response/06_loop.ipynb #f3362ba7
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +19,19 @@ from ._plant import Plant
 from ._storage import make_plant, used_ports
 from ..system import Matrix, Pattern
 
-# %% ../../nbs/api/response/06_loop.ipynb #e6f39733
+# %% ../../nbs/api/response/06_loop.ipynb #47230826
 @dataclass(frozen=True, eq=False)
 class Loop:
     """A plant with some of the free entries of another."""
 
-    plant: Plant
+    build: Callable[[], Plant]
     kept: np.ndarray  # the places of its free entries among the original's
     count: int  # how many the original has
+
+    @cached_property
+    def plant(self) -> Plant:
+        """Built on first use, so that a hundred thousand parts can be counted for nothing."""
+        return self.build()
 
     def lift(self, theta: np.ndarray) -> np.ndarray:
         """The original's free entries, given the loop's."""
@@ -56,7 +63,7 @@ def _labels(plant: Plant) -> _Labels:
     entries = np.where(inputs[pattern.rows] == outputs[pattern.columns], inputs[pattern.rows], -1)
     return _Labels(states, inputs, outputs, entries)
 
-# %% ../../nbs/api/response/06_loop.ipynb #dc8a1f68
+# %% ../../nbs/api/response/06_loop.ipynb #601646ce
 def _within(M: Matrix, row_labels: np.ndarray, column_labels: np.ndarray) -> Matrix:
     """`M` without its entries that join different blocks."""
     if not sp.issparse(M):
@@ -66,11 +73,11 @@ def _within(M: Matrix, row_labels: np.ndarray, column_labels: np.ndarray) -> Mat
     return sp.csr_array((M.data[inside], (M.row[inside], M.col[inside])), shape=M.shape)
 
 
-def _cut(plant: Plant, labels: _Labels, kept: np.ndarray) -> Loop:
+def _cut(plant: Plant, labels: _Labels, kept: np.ndarray) -> Plant:
     """The blocks that hold these free entries."""
     old, (states, inputs, outputs, entries) = plant.pattern, labels
     if len(kept) == old.size and (states == entries[0]).all() and (entries == entries[0]).all():
-        return Loop(plant, kept, old.size)
+        return plant
     live = np.flatnonzero(np.isin(states, entries[kept]))
     if not len(live):
         live = np.flatnonzero(states == states[np.bincount(states)[states].argmin()])
@@ -82,26 +89,28 @@ def _cut(plant: Plant, labels: _Labels, kept: np.ndarray) -> Loop:
             (plant.A, plant.B, plant.C, plant.D, plant.E), (x, x, y, y, x), (x, u, x, u, x), strict=True
         )
     )
-    options: dict[str, Any] = plant.options | {"D": D, "E": E}
-    return Loop(make_plant(A, B, C, pattern, plant.region, **options), kept, old.size)
+    n, noise = plant.A.shape[0], plant.noise
+    noise = None if noise is None else noise[np.r_[live, n + seen]][:, np.r_[live, n + used]]
+    options: dict[str, Any] = plant.options | {"D": D, "E": E, "noise": noise}
+    return make_plant(A, B, C, pattern, plant.region, **options)
 
-# %% ../../nbs/api/response/06_loop.ipynb #0ea1d347
+# %% ../../nbs/api/response/06_loop.ipynb #05ff0b15
 def loop_of(plant: Plant) -> Loop | None:
     """The loop of a plant, with no more inputs than outputs; None where no free entry lies on a cycle."""
     if not plant.has_ports:
-        return Loop(plant, np.arange(plant.pattern.size), plant.pattern.size)
+        return Loop(lambda: plant, np.arange(plant.pattern.size), plant.pattern.size)
     labels = _labels(plant)
     if not len(kept := np.flatnonzero(labels.entries >= 0)):
         return None
-    loop = _cut(plant, labels, kept)
-    m, p = loop.plant.pattern.shape
-    return Loop(loop.plant.transposed(), kept, loop.count) if m > p else loop
+    m, p = (part := _cut(plant, labels, kept)).pattern.shape
+    return Loop(lambda: part.transposed() if m > p else part, kept, plant.pattern.size)
 
-# %% ../../nbs/api/response/06_loop.ipynb #1ed9aa0a
+# %% ../../nbs/api/response/06_loop.ipynb #7d90c0bf
 def parts_of(plant: Plant) -> list[Loop]:
     """The independent parts of the loop, each with its own states, inputs and outputs. None is transposed."""
     if not plant.has_ports:
-        return [Loop(plant, np.arange(plant.pattern.size), plant.pattern.size)]
+        return [Loop(lambda: plant, np.arange(plant.pattern.size), plant.pattern.size)]
     labels = _labels(plant)
-    blocks = np.unique(labels.entries[labels.entries >= 0])
-    return [_cut(plant, labels, np.flatnonzero(labels.entries == block)) for block in blocks]
+    order = np.argsort(labels.entries, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(labels.entries[order], prepend=-1)))[1:]
+    return [Loop(partial(_cut, plant, labels, kept), kept, plant.pattern.size) for kept in groups]

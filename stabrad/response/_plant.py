@@ -6,10 +6,10 @@
 __all__ = ['EPS', 'ROUNDING', 'NUDGE', 'FIXED', 'Solve', 'Eigenvectors', 'thin', 'row_norms', 'ClosedLoop', 'Plant', 'refusal',
            'pair_off']
 
-# %% ../../nbs/api/response/01_plant.ipynb #9d9efe32
+# %% ../../nbs/api/response/01_plant.ipynb #c17ad6b8
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, TypeAlias
 
@@ -22,11 +22,11 @@ from ..system import FROBENIUS, Matrix, Norm, Pattern, Region, dense
 if TYPE_CHECKING:
     from stabrad.response._transfer import Response
 
-# %% ../../nbs/api/response/01_plant.ipynb #4de53804
+# %% ../../nbs/api/response/01_plant.ipynb #e01957e3
 EPS = float(np.finfo(float).eps)
 ROUNDING = 32 * EPS
 NUDGE = 2.0**-36  # a shift this far from an eigenvalue, relative to A, keeps a factorisation regular
-FIXED = 1e-8  # a mode is fixed where B or C cancels on it to this part of its terms; see the fixed modes
+FIXED = 1e-10  # a mode is fixed if so small a relative change of the entries would hide it from G
 
 Solve: TypeAlias = Callable[..., np.ndarray]  # solve(b), or solve(b, True) for the plain transpose
 Eigenvectors: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]  # eigenvalues; y* and z as rows
@@ -42,7 +42,7 @@ def thin(M: Matrix) -> Matrix:
 def row_norms(M: Matrix) -> np.ndarray:
     return np.sqrt((abs(M) ** 2).sum(axis=1))
 
-# %% ../../nbs/api/response/01_plant.ipynb #992c800e
+# %% ../../nbs/api/response/01_plant.ipynb #585443d0
 @dataclass(frozen=True, eq=False)
 class ClosedLoop:
     """The matrices of a problem, its free entries, its region and its norm."""
@@ -57,6 +57,8 @@ class ClosedLoop:
     norm: Norm = FROBENIUS
     E: Matrix | None = None  # None for the identity; only a sparse plant has another
     ignore_fixed_modes: bool = False  # whether fixed modes are still to be set aside
+    # the error of each entry of [[A, B], [C, D]], where they were computed and not given
+    noise: np.ndarray | None = field(default=None, kw_only=True)
 
     @cached_property
     def size(self) -> float:
@@ -108,7 +110,7 @@ class ClosedLoop:
     def require_affine(self, B: Matrix, C: Matrix) -> None:
         """Refuse a B and a C unless adding B X C to the user's A adds their `inward` forms to this A."""
 
-# %% ../../nbs/api/response/01_plant.ipynb #505ed64d
+# %% ../../nbs/api/response/01_plant.ipynb #dc797fa0
 class Plant(ClosedLoop, ABC):
     """The eigenvalues of A(theta), and solves with sI - A(theta). A `theta` of None is the nominal model."""
 
@@ -179,8 +181,10 @@ class Plant(ClosedLoop, ABC):
         """The plant of A(theta)', which has the same eigenvalues, with inputs and outputs exchanged."""
         old = self.pattern
         pattern = Pattern(old.columns, old.rows, (old.shape[1], old.shape[0]), old.sparse)
-        D, E = (None if M is None else M.T for M in (self.D, self.E))
-        return replace(self, A=self.A.T, B=self.C.T, C=self.B.T, pattern=pattern, units=1.0, D=D, E=E)
+        D, E, noise = (None if M is None else M.T for M in (self.D, self.E, self.noise))
+        return replace(
+            self, A=self.A.T, B=self.C.T, C=self.B.T, pattern=pattern, units=1.0, D=D, E=E, noise=noise
+        )
 
     def _refuse(self, eigenvalue: complex, error: float) -> NoReturn:
         raise refusal(self.region, eigenvalue, ROUNDING * self.size, error)

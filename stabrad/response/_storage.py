@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DENSE_UP_TO', 'NARROW', 'make_plant', 'densified', 'used_ports', 'without_idle_ports', 'plant_of']
 
-# %% ../../nbs/api/response/04_storage.ipynb #23671351
+# %% ../../nbs/api/response/04_storage.ipynb #537c5579
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InputError
-from ._dense import DensePlant, centre_of, state_units
 from ._function import FunctionPlant
-from ._plant import Plant, thin
+from ._plant import ClosedLoop, Plant, thin
+from ._reduced import reduced
 from ._sparse import SparsePlant
 from stabrad.system import (
     FROBENIUS,
@@ -29,9 +29,15 @@ from stabrad.system import (
     pattern_of,
 )
 
-# %% ../../nbs/api/response/04_storage.ipynb #0ee07f25
+# %% ../../nbs/api/response/04_storage.ipynb #2e84caa4
 DENSE_UP_TO = 700
 NARROW = 24  # with at most this many inputs or outputs, G(s) is formed as a matrix
+_DENSE_BOUNDS_UP_TO = 2000  # states, inputs or outputs
+
+
+def _order(A: Matrix, E: Matrix | None) -> int:
+    """The number of differential equations."""
+    return A.shape[0] if E is None else int(np.count_nonzero(abs(E).sum(axis=1)))
 
 
 def make_plant(
@@ -46,10 +52,12 @@ def make_plant(
     E: Matrix | None = None,
     norm: Norm = FROBENIUS,
     ignore_fixed_modes: bool = False,
+    noise: np.ndarray | None = None,
 ) -> Plant:
     """The plant for these matrices."""
     m, p = pattern.shape
-    large = sp.issparse(A) and A.shape[0] > dense_up_to
+    count = _order(A, E) if max(m, p) <= _DENSE_BOUNDS_UP_TO else A.shape[0]
+    large = sp.issparse(A) and count > dense_up_to
     pattern = replace(
         pattern, sparse=min(m, p) > NARROW and (large or m * p > max(10_000, 20 * pattern.size))
     )
@@ -58,19 +66,12 @@ def make_plant(
         return SparsePlant(
             sp.csr_array(A), thin(B), thin(C), pattern, region, 1.0, D, norm, E, ignore_fixed_modes
         )
-    A, B, C = dense(A), dense(B), dense(C)
-    units = state_units(A - centre_of(A, region) * np.eye(len(A)), B, C)
-    return DensePlant(
-        A / units[:, None] * units, B / units[:, None], C * units, pattern, region, units, D, norm
-    )
+    return reduced(ClosedLoop(A, B, C, pattern, region, 1.0, D, norm, E, ignore_fixed_modes, noise=noise))
 
-
-_DENSE_BOUNDS_UP_TO = 2000  # states
-
-
+# %% ../../nbs/api/response/04_storage.ipynb #9b7e3f44
 def densified(plant: Plant, what: str) -> Plant:
     """The dense form of a plant, where that is affordable. `what` names the work that needs it."""
-    n, (m, p) = plant.A.shape[0], plant.pattern.shape
+    n, (m, p) = _order(plant.A, plant.E), plant.pattern.shape
     if plant.complete:
         return plant
     if max(n, m, p) > _DENSE_BOUNDS_UP_TO:
@@ -79,9 +80,9 @@ def densified(plant: Plant, what: str) -> Plant:
             f"states, inputs and outputs. This one has {n}, {m} and {p}. "
             "A plain stability_radius(system) works at any size."
         )
-    return make_plant(dense(plant.A), plant.B, plant.C, plant.pattern, plant.region, **plant.options)
+    return make_plant(plant.A, plant.B, plant.C, plant.pattern, plant.region, n, **plant.options)
 
-
+# %% ../../nbs/api/response/04_storage.ipynb #63164a8a
 def used_ports(pattern: Pattern) -> tuple[np.ndarray, np.ndarray, Pattern]:
     """The inputs and the outputs that some free entry uses, and the pattern on them alone."""
     if not pattern.size:
@@ -98,26 +99,30 @@ def without_idle_ports(B: Matrix, C: Matrix, pattern: Pattern) -> tuple[Matrix, 
     inputs, outputs, used = used_ports(pattern)
     return (B, C, pattern) if used is pattern else (B[:, inputs], C[outputs], used)
 
-
+# %% ../../nbs/api/response/04_storage.ipynb #c3d07fc0
 _SCALES = 1e-30, 1e30  # within these, no product that the methods form overflows
+
+
+def _in_range(plant: Plant) -> Plant:
+    A, B, C = (abs(M).max() for M in (plant.A, plant.B, plant.C))
+    for name, size in (("A", A + plant.region.origin), ("B and C", np.sqrt(B) * np.sqrt(C))):
+        if size and not _SCALES[0] <= size <= _SCALES[1]:
+            raise InputError(
+                f"Even in balanced states the largest entry of {name} is about {size:.0e}, outside the range from "
+                f"{_SCALES[0]:g} to {_SCALES[1]:g} that is supported. Change the units of time or of the signals."
+            )
+    return plant
 
 
 def _build(problem: Problem) -> Plant:
     if isinstance(problem.system, ParametricSystem):
         return FunctionPlant.of(problem)
     system, region = problem.system, problem.region
-    for name in "ABC":
-        size = abs(getattr(system, name)).max() + region.origin * (name == "A")
-        if size and not _SCALES[0] <= size <= _SCALES[1]:
-            raise InputError(
-                f"The largest entry of {name} is {size:.1e}, outside the range from {_SCALES[0]:g} to "
-                f"{_SCALES[1]:g} that is supported. Change the units of time or of the signals."
-            )
     B, C, pattern = without_idle_ports(system.B, system.C, pattern_of(system))
     inputs, outputs, _ = used_ports(pattern_of(system))
     D = None if system.D is None else system.D[outputs][:, inputs]
     options = {"D": D, "E": system.E, "norm": problem.norm, "ignore_fixed_modes": problem.ignore_fixed_modes}
-    return make_plant(system.A, B, C, pattern, region, **options)
+    return _in_range(make_plant(system.A, B, C, pattern, region, **options))
 
 
 def plant_of(problem: Problem | Any) -> Plant:

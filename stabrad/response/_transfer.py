@@ -117,7 +117,7 @@ def substitute(upper: np.ndarray | None, reciprocals: np.ndarray, X: np.ndarray)
     _back_substitute(upper, reciprocals.T.repeat(m, 1), X)
     return X.reshape(n, points, m)
 
-# %% ../../nbs/api/response/05_transfer.ipynb #17f793c0
+# %% ../../nbs/api/response/05_transfer.ipynb #fdf1b6ff
 _WELL_CONDITIONED = 1e4  # the largest eigenvalue condition number for which G is summed over its poles
 _INVERSE_ERROR = 1e-10  # and the largest entry of (left eigenvectors) (right eigenvectors) - I
 
@@ -148,8 +148,14 @@ class TriangularForm(NamedTuple):
         if self.upper is not None:
             residual, sizes = residual - V @ self.upper, sizes + abs(V) @ abs(self.upper)
         inputs = abs(plant.B - V @ B) + ROUNDING * abs(V) @ abs(B)
-        left = abs(self.inverse)
-        return left @ (abs(residual) + EPS * sizes), left @ inputs, ROUNDING * abs(plant.C) @ abs(V)
+        states, outputs, n = abs(residual) + EPS * sizes, ROUNDING * abs(plant.C), len(A)
+        if (noise := plant.noise) is not None:
+            states, inputs, outputs = (
+                states + noise[:n, :n] @ abs(V),
+                inputs + noise[:n, n:],
+                outputs + noise[n:, :n],
+            )
+        return abs(self.inverse) @ states, abs(self.inverse) @ inputs, outputs @ abs(V)
 
 # %% ../../nbs/api/response/05_transfer.ipynb #2bcb82be
 _POWER_STEPS = 8
