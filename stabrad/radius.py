@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #20e13622
+# %% ../nbs/api/radius.ipynb #a8a4da98
 import math
 from dataclasses import replace
 from typing import Any
@@ -15,10 +15,10 @@ import numpy as np
 from . import bounds, la, sla
 from .errors import InputError, checked_choice, checked_count, checked_number, warn
 from .progress import Progress, deadline, out_of_time, seconds_left
-from .response import Plant, densified, plant_of
-from .results import Abscissa, Radius, asked
+from .response import FunctionPlant, Plant, densified, plant_of
+from .results import Abscissa, Radius, asked, problem_of
 from .search import Search, grid_abscissa, loss_frequency, search_abscissa
-from .system import Model, Problem, dense, pattern_of, real_matrix
+from .system import Model, NotRational, Problem, dense, pattern_of, real_matrix
 from .threads import threads_for
 
 # %% ../nbs/api/radius.ipynb #b34817f7
@@ -60,80 +60,124 @@ def _start(problem: Problem, start: Any) -> np.ndarray | None:
         raise InputError("start is zero, so it gives no direction. Pass a Δ that is not, or leave it out.")
     return theta
 
-# %% ../nbs/api/radius.ipynb #dbd24c67
+# %% ../nbs/api/radius.ipynb #fef33e1b
 _PROOF_SECONDS = 60.0  # where the caller has set no limit
-_DEFAULT_GAP, _ROBUST = 0.01, 1 + 1e-6
+_PAST = 1e-6  # how far past 1 the proof of robustness goes
 
 
 def _prove(search: Search, gap: float | None, progress: bool) -> str:
     """Raise `search.lower` as far as is asked. Say why not, if not."""
-    if gap is None:
-        return ""
-    return bounds.tighten(search, gap, min(seconds_left(), _PROOF_SECONDS), progress)
+    goals = [(_PAST, 1 + _PAST)] * (not search.plant.has_ports and search.value > 1 + _EXACTLY)
+    goals += [] if gap is None else [(gap, math.inf)]
+    why = ""
+    with deadline(None if seconds_left() < math.inf else _PROOF_SECONDS):
+        for goal in goals:
+            proof = bounds.prove(search.plant, search, search.lower, *goal, progress=progress)
+            search.lower, why = proof.lower, proof.message
+    return why
 
-# %% ../nbs/api/radius.ipynb #35460441
+
+def _untraced(plant: Plant) -> str:
+    """Why a function can have no proof, and what to write instead; empty for any other plant."""
+    try:
+        _ = isinstance(plant, FunctionPlant) and plant.fractional
+    except NotRational as error:
+        return str(error)
+    return ""
+
+# %% ../nbs/api/radius.ipynb #0115a90c
 _DOUBTFUL = 1e-6  # a relative rounding error that is worth a warning
 _BELIEVABLE = 1e12  # times the lower bound: a candidate beyond this is taken for rounding noise
+_LARGE = "The system is large, so only part of its spectrum was examined."
 
 
 def _doubts(search: Search) -> list[str]:
     """Why the search's value may be wrong."""
-    doubts = [] if search.loop is None else list(search.found.doubts)
+    doubts = list(dict.fromkeys(doubt for part in search.searched for doubt in part.found.doubts))
     if not search.finished:
         doubts.append("The time limit stopped the search, so a smaller perturbation may have been missed.")
-    elif search.loop is not None and search.plant.complete and search.plant.has_ports and not search.lower:
+    elif not search.lower and search.plant.complete and search.plant.has_ports:
         doubts.append(f"{bounds.NO_BOUND} The search may have missed a smaller perturbation.")
     if search.value == math.inf > search.lower:
         doubts.append("No destabilising perturbation was found, but it is not proven that there is none.")
-    if search.rejected < min(0.999 * search.value, _BELIEVABLE * search.lower):
+    if search.rejected < min(0.999 * search.value, _BELIEVABLE * (search.lower or 1)):
         doubts.append(
             f"A norm of {search.rejected:.3g} may destabilise too, but rounding prevents the check."
         )
     if search.error > _DOUBTFUL:
         doubts.append(f"The radius is ill-conditioned: rounding may move it by {search.error:.0e} of itself.")
+    if search.lower > search.value * (1 + _DOUBTFUL + 10 * search.error):
+        doubts.append("The lower bound was above the perturbation found, through rounding, and is withdrawn.")
     return doubts
 
 
 def _scope(search: Search) -> list[str]:
     """What the search did not need to look at, or could not."""
-    if search.loop is None:
+    if not search.parts:
         return ["No free entry lies on a feedback path, so none can move an eigenvalue."]
-    if search.found.plant.complete:
+    if all(part.found.plant.complete for part in search.searched):
         return []
-    large = "The system is large, so only part of its spectrum was examined."
-    return [large] if search.lower else [large, "No lower bound is proven."]
+    return [_LARGE] if search.lower else [_LARGE, "No lower bound is proven."]
 
-# %% ../nbs/api/radius.ipynb #6f86aeaa
+# %% ../nbs/api/radius.ipynb #9dd92923
+_EXACTLY = 1e-10  # a margin this near above 1 is 1
+
+
 def _result(problem: Problem, search: Search, notes: list[str]) -> Radius:
-    best, value, lower, doubts = search.best, search.value, float(search.lower), _doubts(search)
-    if lower > value * (1 + _DOUBTFUL + 10 * search.error):
-        doubts.append("The lower bound was above the perturbation found, through rounding, and is withdrawn.")
-        lower = 0.0
+    best, value, lower = search.best, search.value, float(search.lower)
     delta = frequency = gradient = None
     if best is not None:
-        delta, gradient = pattern_of(problem.system).unpack(best.theta), best.normal
-        lower, frequency = min(lower, value * (1 - search.error)), loss_frequency(search.plant, best)
-    for doubt in doubts:
-        warn(doubt)
-    message = " ".join(filter(None, [*notes, *_scope(search), *doubts]))
+        value = 1.0 if not search.plant.has_ports and 1 < value <= 1 + _EXACTLY else value
+        delta, gradient = pattern_of(problem.system).unpack(best.theta / (best.norm / value)), best.normal
+        withdrawn = lower > value * (1 + _DOUBTFUL + 10 * search.error)
+        lower = 0.0 if withdrawn else min(lower, value * (1 - search.error))
+        if (frequency := loss_frequency(search.plant, best)) is None:
+            notes = [
+                *notes,
+                "At the worst case the function fails or is discontinuous: no pole is on the boundary.",
+            ]
+    message = " ".join(filter(None, [*notes, *_scope(search), *_doubts(search)]))
     fields = {"message": message, "gradient": gradient, **asked(problem, search.plant.fixed_modes)}
     return Radius(value, delta, frequency, lower, value, "search", problem.system, **fields)
 
-# %% ../nbs/api/radius.ipynb #4d0fec6e
+# %% ../nbs/api/radius.ipynb #80d2c47b
+def _can_prove(search: Search) -> bool:
+    return search.plant.provable and all(part.loop.plant.complete for part in search.parts)
+
+
 def radius_of(
     problem: Problem, gap: float | None = None, start: Any = None, seed: int = 0, progress: bool = True
 ) -> Radius:
     """The radius of a problem by the search and the proof, within the deadline that surrounds the call."""
     plant, theta = plant_of(problem), _start(problem, start)
     search, unproven = _search(plant, theta, seed, progress)
-    if gap is not None and not plant.complete:
-        closed = search.lower >= (1 - gap) * search.value and not (unproven or _doubts(search))
-        if not closed and not out_of_time():
-            theta = theta if search.best is None else search.best.theta
-            search, unproven = _search(densified(plant, "gap"), theta, seed, progress)
-    if shortfall := _prove(search, gap, progress):
-        warn(f"{shortfall} What is proven is in the result's lower and upper.")
-    return _result(problem, search, [shortfall, unproven])
+    if gap is not None and search.lower < (1 - gap) * search.value and not _can_prove(search):
+        whole, theta = densified(plant, "gap"), theta if search.best is None else search.best.theta
+        if not out_of_time():
+            search, unproven = _search(whole, theta, seed, progress)
+    if why := _untraced(plant):
+        warned = [] if gap is None else [why]
+    else:
+        why = _prove(search, gap, progress) if _can_prove(search) else ""
+        warned = [f"{why} What is proven is in the result's lower and upper."] * bool(why)
+    for doubt in warned + _doubts(search):
+        warn(doubt)
+    return _result(problem, search, [why, unproven])
+
+# %% ../nbs/api/radius.ipynb #154c460c
+def tightened(result: Radius, seconds: float, progress: bool = True, gap: float = 0.01) -> Radius:
+    """A result of the search with its lower bound raised towards `gap`, for at most this long."""
+    problem = problem_of(result)
+    if result.method != "search" or result.gap <= gap or _untraced(plant := plant_of(problem)):
+        return result
+    with deadline(seconds), threads_for(plant.A):
+        if not _can_prove(search := Search(plant)):
+            return result
+        enough = (1 - gap * (1 - _PAST)) * result.value
+        search.lower, _, why = bounds.prove(plant, search, result.lower, gap, enough, progress)
+    if search.value < result.value * (1 - _EXACTLY):
+        return _result(problem, search, [why])
+    return replace(result, lower=float(search.lower), message=f"{result.message} {why}".strip())
 
 # %% ../nbs/api/radius.ipynb #e9a0dda0
 def stability_radius(
@@ -211,7 +255,7 @@ def stability_radius(
             return sla.radius(problem, beta, seed, progress)
         return radius_of(problem, gap, start, seed, progress)
 
-# %% ../nbs/api/radius.ipynb #ed57f77f
+# %% ../nbs/api/radius.ipynb #2fdc3a1b
 def _abscissa_of(problem: Problem, gammas: np.ndarray, method: str, seed: int, progress: bool) -> Abscissa:
     """The worst abscissas by the search or by the grid."""
     plant = plant_of(problem)
@@ -219,7 +263,7 @@ def _abscissa_of(problem: Problem, gammas: np.ndarray, method: str, seed: int, p
         values, thetas = grid_abscissa(plant, gammas, progress)
     else:
         values, thetas = search_abscissa(plant, gammas, seed, progress)
-    notes = [] if plant.complete else ["The system is large, so only part of its spectrum was examined."]
+    notes = [] if plant.complete else [_LARGE]
     if np.isinf(values).any():
         first = gammas[np.isinf(values)].min()
         notes.append(f"Within the norm {first:g} the model becomes singular or undefined.")

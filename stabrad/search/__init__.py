@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['polish']
 
-# %% ../../nbs/api/search/00_overview.ipynb #d0090792
+# %% ../../nbs/api/search/00_overview.ipynb #9db121f7
 from ._abscissa import search_abscissa
 from ._crossing import Linear, Perturbed
 from ._descent import climb, descend
+from ._function import loss_frequency
 from ._grid import grid_abscissa
-from ._landing import Crossing, land
-from ._search import Search, confirm_crossing, crossing_on_ray, loss_frequency, refine
+from ._landing import Crossing, crossing_on_ray, land
+from ._search import Search, confirm_crossing, refine
 
 
 def polish(model, first, rival=float("inf"), budget=None, tolerance=None):

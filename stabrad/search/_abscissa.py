@@ -5,19 +5,19 @@
 # %% auto #0
 __all__ = ['search_abscissa']
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #a31fae3c
+# %% ../../nbs/api/search/09_abscissa.ipynb #c399a25e
 import math
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from ..eigen import Modes
 from ..progress import Progress, out_of_time
-from ..response import NUDGE, ROUNDING, NoModes, Plant, loop_of
+from ..response import NUDGE, ROUNDING, NoModes, Plant
 from ._descent import Height, climb
-from ._search import loss_frequency, search_plant, short_list
+from ._function import loss_frequency
+from ._search import loops_of, search_plant, short_list
 
 # %% ../../nbs/api/search/09_abscissa.ipynb #931e500f
 _MOST_SHIFTS, _SOLVES = 4, 4  # factorisations, and steps of inverse iteration with each
@@ -63,9 +63,13 @@ def _pole(plant: Plant, theta: np.ndarray, near: complex | None) -> _Pole:
     rate = plant.pattern.outer(*plant.factors(found[1][None], found[2][None], theta))[0]
     return _Pole(float(plant.region.margin(found[0])), theta, found[0], rate)
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #dcd02e20
+# %% ../../nbs/api/search/09_abscissa.ipynb #6c35c159
 _BUDGET, _SPARSE_BUDGET = 100, 12  # evaluations
 _TOLERANCE = 1e-13  # of the margin's scale
+
+
+def _gradient(plant: Plant, pole: _Pole) -> np.ndarray:
+    return (plant.region.normal(pole.value).conjugate() * pole.rate).real
 
 
 def _ascend(plant: Plant, gamma: float, theta: np.ndarray, near: complex) -> _Pole:
@@ -73,7 +77,7 @@ def _ascend(plant: Plant, gamma: float, theta: np.ndarray, near: complex) -> _Po
     best = _pole(plant, theta, near)
 
     def height(pole: _Pole) -> Height:
-        return pole.margin, gamma * (plant.region.normal(pole.value).conjugate() * pole.rate).real
+        return pole.margin, gamma * _gradient(plant, pole)
 
     def objective(point: np.ndarray) -> Height | None:
         nonlocal best
@@ -88,7 +92,7 @@ def _ascend(plant: Plant, gamma: float, theta: np.ndarray, near: complex) -> _Po
     list(islice(steps, _BUDGET if plant.complete else _SPARSE_BUDGET))
     return best
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #e43ce9aa
+# %% ../../nbs/api/search/09_abscissa.ipynb #f6862169
 _HIGHER = 1e-6  # the widening beyond the best abscissa, relative to the distances at hand
 _NOISE = 100 * ROUNDING  # and at least this much of the size of the perturbed A
 _MOST_LEVELS = 10
@@ -101,14 +105,17 @@ def _higher(plant: Plant, gamma: float, best: _Pole, theta: np.ndarray, near: co
     return best
 
 
-def _worst(plant: Plant, gamma: float, best: _Pole, nominal: float, seed: int) -> _Pole:
-    """The highest pole found within the norm `gamma`, given the best of a smaller ball."""
-    start = best.theta if best.theta.any() else plant.norm.steepest(Modes(plant).gradient(0))
+def _worst(plant: Plant, gamma: float, best: _Pole, nominal: float, known: float, seed: int) -> _Pole:
+    """The highest pole found within the norm `gamma`, given the best of a smaller ball.
+
+    `nominal` is the abscissa with no drift, and `known` one that another part of the system attains.
+    """
+    start = best.theta if best.theta.any() else plant.norm.steepest(_gradient(plant, best))
     if start.any():
         start = start * (gamma / plant.norm.of(start))
         best = _higher(plant, gamma, best, start, best.value + best.rate @ (start - best.theta))
     for _ in range(_MOST_LEVELS):
-        level = best.margin + _HIGHER * max(best.margin - nominal, abs(nominal))
+        level = max(best.margin, known) + _HIGHER * max(best.margin - nominal, abs(nominal))
         region = plant.region.widened(level + _NOISE * (plant.size + abs(best.value)))
         found = short_list(plant.within(region), seed, Progress("", show=False))
         found.limit, before = gamma, best.margin
@@ -116,32 +123,41 @@ def _worst(plant: Plant, gamma: float, best: _Pole, nominal: float, seed: int) -
         if not found.cap < gamma:
             break
         crossing = found.minima[0]
-        if (frequency := loss_frequency(found.plant, crossing)) in (None, math.inf):
-            return _Pole(math.inf, crossing.theta, math.inf, best.rate)
-        if (best := _higher(plant, gamma, best, crossing.theta, region.point(frequency))).margin <= before:
+        if (frequency := loss_frequency(found.plant, crossing)) == math.inf or frequency is None:
+            beyond = crossing.theta * min(1 + _HIGHER, gamma / crossing.norm)
+            if frequency or plant.abscissa(beyond) == math.inf:
+                return _Pole(math.inf, crossing.theta, math.inf, best.rate)
+            best = _higher(plant, gamma, best, beyond, best.value)  # a function that is discontinuous there
+        else:
+            best = _higher(plant, gamma, best, crossing.theta, region.point(frequency))
+        if best.margin <= before:
             break
     return best
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #c409598a
+# %% ../../nbs/api/search/09_abscissa.ipynb #db45b06f
+_MOST_PARTS = 200  # a system with more is taken whole, since each part is searched at each norm
+
+
 def search_abscissa(
     plant: Plant, gammas: np.ndarray, seed: int = 0, progress: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """The worst abscissa that the search finds at each of `gammas`, and the free entries that attain it."""
-    loop, value = loop_of(plant), plant.abscissa()
-    values, thetas = np.full(len(gammas), value), np.zeros((len(gammas), plant.pattern.size))
-    if loop is None:
-        return values, thetas
-    part, theta = loop.plant, np.zeros(len(loop.kept))
-    nominal = best = _pole(part, theta, None)
-    with Progress("Worst abscissa", len(gammas), show=progress) as bar, np.errstate(all="ignore"):
-        for i in np.argsort(gammas):
-            if gammas[i] and best.margin < math.inf and not out_of_time():
-                best = _worst(part, gammas[i], best, nominal.margin, seed)
-                whole = part.complete and best.margin < math.inf
-                if (
-                    reached := part.abscissa(best.theta) if whole else best.margin
-                ) > value or not theta.any():
-                    value, theta = max(reached, value), best.theta
-            values[i], thetas[i] = value, loop.lift(theta)
-            bar.advance()
+    values, thetas = np.full(len(gammas), plant.abscissa()), np.zeros((len(gammas), plant.pattern.size))
+    loops = loops_of(plant, _MOST_PARTS)
+    with (
+        Progress("Worst abscissa", len(loops) * len(gammas), show=progress) as bar,
+        np.errstate(all="ignore"),
+    ):
+        for loop in takewhile(lambda _: not out_of_time(), loops):
+            part = loop.plant
+            nominal = best = _pole(part, np.zeros(len(loop.kept)), None)
+            for i in np.argsort(gammas):
+                if gammas[i] and values[i] < math.inf and not out_of_time():
+                    best = _worst(part, gammas[i], best, nominal.margin, values[i], seed)
+                    reached = (
+                        part.abscissa(best.theta) if part.complete and best.margin < math.inf else best.margin
+                    )
+                    higher = (gammas >= gammas[i]) & (values < reached)
+                    values[higher], thetas[higher] = reached, loop.lift(best.theta)
+                bar.advance()
     return values, thetas

@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from ..response import DenseResponse, Plant, Response, Solve
 from ..system import Region
 
-# %% ../../nbs/api/search/01_crossing.ipynb #d59e8f00
+# %% ../../nbs/api/search/01_crossing.ipynb #e4d7e1d2
 TINY = 1e-300  # keeps a quotient finite where its divisor is zero
 
 
@@ -28,7 +28,7 @@ def dots(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
 
 
 def lengths(X: np.ndarray) -> np.ndarray:
-    return np.sqrt(dots(X, X.conj()).real)
+    return np.sqrt(dots(X, X.conj()).real if X.dtype == complex else dots(X, X))
 
 
 def unit(X: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ def times(M: np.ndarray, X: np.ndarray) -> np.ndarray:
 def is_real(region: Region, frequency: float) -> bool:
     return frequency == math.inf or frequency in region.real_frequencies
 
-# %% ../../nbs/api/search/01_crossing.ipynb #bf4434ff
+# %% ../../nbs/api/search/01_crossing.ipynb #076ed856
 class Linear(NamedTuple):
     """The equation a . dtheta + b dw = r, one point a row."""
 
@@ -59,6 +59,7 @@ class Condition(ABC):
     """A way to linearise the condition for a crossing."""
 
     close = 0.03  # a point whose relative error is below this is a usable guess at a crossing
+    leap = 30.0  # the longest step of a scan, relative to the point that takes it
     budget, tolerance = 200, 1e-13  # the landings that a descent may use, and the relative gain that ends it
 
     def __init__(self, plant: Plant) -> None:
