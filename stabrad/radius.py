@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #a8a4da98
+# %% ../nbs/api/radius.ipynb #fe54bfbb
 import math
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 from . import bounds, la, sla
 from .errors import InputError, checked_choice, checked_count, checked_number, warn
 from .progress import Progress, deadline, out_of_time, seconds_left
-from .response import FunctionPlant, Plant, densified, plant_of
+from .response import FunctionPlant, Plant, ZeroRadius, densified, plant_of
 from .results import Abscissa, Radius, asked, problem_of
 from .search import Search, grid_abscissa, loss_frequency, search_abscissa
 from .system import Model, NotRational, Problem, dense, pattern_of, real_matrix
@@ -140,16 +140,26 @@ def _result(problem: Problem, search: Search, notes: list[str]) -> Radius:
     fields = {"message": message, "gradient": gradient, **asked(problem, search.plant.fixed_modes)}
     return Radius(value, delta, frequency, lower, value, "search", problem.system, **fields)
 
-# %% ../nbs/api/radius.ipynb #80d2c47b
+# %% ../nbs/api/radius.ipynb #d1fe5eb1
 def _can_prove(search: Search) -> bool:
     return search.plant.provable and all(part.loop.plant.complete for part in search.parts)
+
+
+def _zero(problem: Problem, why: ZeroRadius) -> Radius:
+    """The result for a descriptor system that the least perturbation sends through infinity."""
+    pattern, fields = pattern_of(problem.system), asked(problem, why.fixed_modes)
+    delta, frequency = pattern.unpack(np.zeros(pattern.size)), problem.region.top
+    return Radius(0.0, delta, frequency, 0.0, 0.0, "search", problem.system, message=str(why), **fields)
 
 
 def radius_of(
     problem: Problem, gap: float | None = None, start: Any = None, seed: int = 0, progress: bool = True
 ) -> Radius:
     """The radius of a problem by the search and the proof, within the deadline that surrounds the call."""
-    plant, theta = plant_of(problem), _start(problem, start)
+    try:
+        plant, theta = plant_of(problem), _start(problem, start)
+    except ZeroRadius as error:
+        return _zero(problem, error)
     search, unproven = _search(plant, theta, seed, progress)
     if gap is not None and search.lower < (1 - gap) * search.value and not _can_prove(search):
         whole, theta = densified(plant, "gap"), theta if search.best is None else search.best.theta
@@ -164,11 +174,12 @@ def radius_of(
         warn(doubt)
     return _result(problem, search, [why, unproven])
 
-# %% ../nbs/api/radius.ipynb #154c460c
+# %% ../nbs/api/radius.ipynb #ac1578f7
 def tightened(result: Radius, seconds: float, progress: bool = True, gap: float = 0.01) -> Radius:
     """A result of the search with its lower bound raised towards `gap`, for at most this long."""
-    problem = problem_of(result)
-    if result.method != "search" or result.gap <= gap or _untraced(plant := plant_of(problem)):
+    if result.method != "search" or result.gap <= gap:
+        return result
+    if _untraced(plant := plant_of(problem := problem_of(result))):
         return result
     with deadline(seconds), threads_for(plant.A):
         if not _can_prove(search := Search(plant)):
