@@ -133,7 +133,7 @@ class FunctionPlant(DensePlant):
         except UnstableError as error:
             raise UnstableError(_advice(self, error.eigenvalue), error.eigenvalue) from None
 
-# %% ../../nbs/api/response/20_function.ipynb #bb7204d8
+# %% ../../nbs/api/response/20_function.ipynb #8eee32a6
 _REPEATABLE = 1e-10  # of the size of A: threaded arithmetic may round differently from call to call
 
 
@@ -142,8 +142,8 @@ def _check_function(plant: FunctionPlant) -> None:
     now = plant.matrices(np.vstack([0 * ends[0], ends, -ends]))[0]
     if not abs(now - plant.A).max() <= _REPEATABLE * plant.size:
         raise InputError(
-            "The function no longer gives the nominal model that it gave at first. If a variable that it reads "
-            "has changed, build the ParametricSystem again. It must not use random numbers."
+            "The function no longer gives the nominal model that it gave at first. If a variable that it "
+            "reads has changed, build the ParametricSystem again. It must not use random numbers."
         )
 
 
@@ -154,5 +154,5 @@ def _advice(plant: FunctionPlant, pole: complex) -> str:
         return f"The nominal model is outside the region asked for: {where}. Ask for less, or retune it."
     return (
         f"The nominal model is not stable in {region.name}: {where}. The function must return the closed "
-        "loop. Check the sign of the feedback and dt, or find stable gains with redesign(model, target, tune=...)."
+        "loop. Check the sign of the feedback and dt, or find stable gains with redesign(..., tune=)."
     )

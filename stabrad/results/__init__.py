@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['Entry', 'Radius', 'Abscissa', 'Design']
 
-# %% ../../nbs/api/results/00_overview.ipynb #a6c71f3e
+# %% ../../nbs/api/results/00_overview.ipynb #5fd9ef46
 from ._abscissa import Abscissa
 from ._design import Design
 from ._entry import Entry, entry_rows, ranked_entries
 from ._radius import Radius
 from ._result import METHOD_NAMES, Result, asked, interval_text, problem_of, rounded, to_json
-from ._verdict import worst_case_text
+from ._verdict import limit_text, worst_case_text
 
 _all_ = ["Entry", "Radius", "Abscissa", "Design"]

@@ -5,12 +5,10 @@
 # %% auto #0
 __all__ = ['Design']
 
-# %% ../../nbs/api/results/06_design.ipynb #ff4dfb22
+# %% ../../nbs/api/results/06_design.ipynb #828a9782
 from dataclasses import KW_ONLY, dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from ._entry import Entry, entry_rows, first, ranked_entries, shares_of
 from ._radius import Radius
@@ -20,10 +18,12 @@ from ..system import Matrix
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/06_design.ipynb #68aecc30
+# %% ../../nbs/api/results/06_design.ipynb #65bf7efa
 def _target_sentence(design: "Design") -> str:
     value, lower = f"{design.radius.value:.4g}", rounded(design.radius.lower, ROUND_FLOOR, 4)
     proven = f"at least {lower} is proven" if design.radius.lower else "no lower bound is proven"
+    if not design.radius.value:
+        return "No design was found that puts the nominal poles inside the region."
     if design.widest:
         return f"The widest margin found is {value}; {proven}."
     if not design.target_met:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Radius']
 
-# %% ../../nbs/api/results/04_radius.ipynb #10d93820
+# %% ../../nbs/api/results/04_radius.ipynb #c0cff150
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -14,13 +14,13 @@ import numpy as np
 
 from ._entry import Entry, entry_rows, ranked_entries
 from ._result import METHOD_NAMES, Answer, interval_text
-from ._verdict import perturbation_verdict, tolerance_verdict, worst_case_text
+from ._verdict import limit_text, verdict_of, worst_case_text
 from ..system import Matrix, System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/04_radius.ipynb #4fe4cc06
+# %% ../../nbs/api/results/04_radius.ipynb #f39b3cf1
 _CLOSED = 1e-6  # bounds this close, relative to the upper one, are said to meet
 _MOST_ENTRIES, _MOST_PARAMETERS = 5, 30  # rows of the table
 
@@ -86,13 +86,15 @@ class Radius(Answer):
     @property
     def verdict(self) -> str:
         """The answer in a sentence or two."""
-        return (perturbation_verdict if isinstance(self.system, System) else tolerance_verdict)(self)
+        return verdict_of(self)
 
     @property
     def status(self) -> str:
         """What kind of number `value` is, in words."""
         if self.method == "la":
             return "estimate, not a bound"
+        if self.value == 0:
+            return "the nominal model is outside the region"
         if self.lower == math.inf:
             return "proven: no perturbation on the pattern destabilises"
         if self.value == math.inf:
@@ -118,7 +120,8 @@ class Radius(Answer):
         return plot_radius(self, ax=ax)
 
     def _lead(self) -> list[str]:
-        return [self.verdict] + ([] if self.values is None else [worst_case_text(self)])
+        more = [] if self.values is None else [worst_case_text(self), limit_text(self)]
+        return [self.verdict, *filter(None, more)]
 
     def _title(self) -> str:
         return f"Stability radius{self._measure()} by {METHOD_NAMES[self.method]}"
@@ -133,15 +136,10 @@ class Radius(Answer):
             rows.append(
                 ("frequency", f"{self.frequency:.6g} rad/s" if finite else "infinite: a singular model")
             )
-        if self.values is None:
-            rows += entry_rows("perturbation", self.ranking(_MOST_ENTRIES))
-        else:
-            ranking = self.ranking(_MOST_PARAMETERS)
-            gain = f"1% less of it gives {ranking[0].share:.2g}% more margin"
-            rows += [
-                *entry_rows("worst case", ranking),
-                ("limited most by", f"{ranking[0].name}'s tolerance: {gain}"),
-            ]
+        label, top = (
+            ("perturbation", _MOST_ENTRIES) if self.values is None else ("worst case", _MOST_PARAMETERS)
+        )
+        rows += entry_rows(label, self.ranking(top))
         return rows + [("note", self.message)] * bool(self.message)
 
     def __repr__(self) -> str:

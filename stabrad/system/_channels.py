@@ -71,9 +71,9 @@ def inverted(form: Form) -> Form:
     B, C = _product(X, form.B), _product(form.C, X)
     return Form(X, -B, C, _less(form.D, form.C, B), form.owner)
 
-# %% ../../nbs/api/system/24_channels.ipynb #75a9a5d4
+# %% ../../nbs/api/system/24_channels.ipynb #c66cc4d7
 def _extend(basis: np.ndarray, rest: np.ndarray, terms: np.ndarray) -> list[np.ndarray]:
-    """Add the columns of `rest` to a basis, in which each vector is the column of its pivot. Return the new."""
+    """Extend a basis by the columns of `rest`, and return the new vectors."""
     added = []
     while rest.any():
         sizes = abs(rest).max(axis=0)

@@ -131,7 +131,7 @@ def _realised(side: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
     D = num[:, :1] / den[0]
     return _companion(den), np.eye(len(den) - 1, 1) / den[0], num[:, 1:] - D * den[1:], D
 
-# %% ../../nbs/api/system/22_feedback.ipynb #495a771e
+# %% ../../nbs/api/system/22_feedback.ipynb #e3dd61e6
 def feedback(plant: Any, controller: Any = 1) -> np.ndarray:
     """The state matrix of a plant and a controller in negative feedback.
 
@@ -139,8 +139,8 @@ def feedback(plant: Any, controller: Any = 1) -> np.ndarray:
     ----------
     plant, controller
         Each is a transfer function `(num, den)` with the highest power first, a state-space model
-        `(A, B, C, D)` or `(A, B, C)`, a gain (a number or a NumPy array), or a python-control or SciPy model.
-        For a sampled loop, give `dt` to the `ParametricSystem`.
+        `(A, B, C, D)` or `(A, B, C)`, a gain (a number or a NumPy array), or a python-control or SciPy
+        model. For a sampled loop, give `dt` to the `ParametricSystem`.
 
     Examples
     --------

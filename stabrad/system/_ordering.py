@@ -18,7 +18,7 @@ from ..progress import out_of_time
 from ._channels import Form, constant, inverted, parallel, reduced, series
 from ._traced import Monomial, NotRational, Terms, Trace
 
-# %% ../../nbs/api/system/25_ordering.ipynb #e4436fb8
+# %% ../../nbs/api/system/25_ordering.ipynb #283aa562
 Rows: TypeAlias = tuple[tuple[Terms, ...], ...]
 Role: TypeAlias = tuple[int, bool]  # a parameter, and whether it divides
 
@@ -43,7 +43,10 @@ def _classes(trace: Trace, monomials: set[Monomial]) -> list[list[Role]]:
     classes: list[list[Role]] = []
     for role in sorted(meets, key=lambda role: (not role[1], role[0])):
         fits = [each for each in classes if each[0][1] == role[1] and meets[role].isdisjoint(each)]
-        (fits[0] if fits else classes.append([]) or classes[-1]).append(role)
+        if fits:
+            fits[0].append(role)
+        else:
+            classes.append([role])
     return classes
 
 # %% ../../nbs/api/system/25_ordering.ipynb #7289b830

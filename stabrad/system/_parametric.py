@@ -151,7 +151,7 @@ def _sample_time(dt: Any, returned: Any) -> float:
         raise InputError(f"dt is {dt:g}, but the function's model has dt = {own:g}. Leave dt out.")
     return dt
 
-# %% ../../nbs/api/system/23_parametric.ipynb #8c732578
+# %% ../../nbs/api/system/23_parametric.ipynb #31e5cb20
 _HAIR = 1e-9  # of the distance from the nominal values
 
 
@@ -164,7 +164,7 @@ class ParametricSystem(Model):
         Takes the parameters by name. Returns a state matrix, a characteristic polynomial (highest power
         first), `feedback(plant, controller)`, or a python-control or SciPy model.
     parameters : dict
-        By name, a `Parameter` for each that is uncertain. Any other value is fixed, and a number can be tuned.
+        By name, a `Parameter` for each that is uncertain. The others are fixed, and can be tuned.
     dt : float, optional
         The sample time. By default it is 0, for continuous time, or that of a returned library model.
 

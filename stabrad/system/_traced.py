@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['Monomial', 'Terms', 'NotRational', 'Trace', 'terms_of', 'Traced', 'inverse']
 
-# %% ../../nbs/api/system/21_traced.ipynb #c0d71df8
+# %% ../../nbs/api/system/21_traced.ipynb #7318cf81
 import inspect
 import math
 import numbers
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -124,7 +125,7 @@ def _power(value: "Traced", exponent: Any) -> Any:
     (monomial, coefficient), n = _one_term(value), int(exponent)
     return _value(value.trace, {tuple((atom, power * n) for atom, power in monomial if n): coefficient**n})
 
-# %% ../../nbs/api/system/21_traced.ipynb #112f7abf
+# %% ../../nbs/api/system/21_traced.ipynb #361c5018
 def _operator(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     """An operator on scalars. With an array, NumPy applies it to each entry."""
 
@@ -184,7 +185,7 @@ class Traced:
     def __getattr__(self, name: str) -> Any:
         """NumPy computes `np.cos(x)` as `x.cos()`."""
         if isinstance(getattr(np, name, None), np.ufunc):
-            _refusal(f"takes {name} of {{}}, which is not rational", _OWN_PARAMETER)(self)
+            return partial(_refusal(f"takes {name} of {{}}, which is not rational", _OWN_PARAMETER), self)
         raise AttributeError(name)
 
 # %% ../../nbs/api/system/21_traced.ipynb #1ec3386a
