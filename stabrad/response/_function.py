@@ -62,7 +62,7 @@ def _derivatives(model: ParametricSystem, drifts: Drifts, theta: np.ndarray) -> 
     widths = (points[:k] - points[k:]).diagonal()
     return (ends[:k] - ends[k:]) / np.where(widths, widths, 1)[:, None, None]
 
-# %% ../../nbs/api/response/20_function.ipynb #4e5d02cd
+# %% ../../nbs/api/response/20_function.ipynb #aebc753e
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FunctionPlant(DensePlant):
     """The plant of a ParametricSystem. Its B and C are zero, and stand for nothing."""
@@ -124,7 +124,7 @@ class FunctionPlant(DensePlant):
             last = vars(self)["_last"] = theta.copy(), _derivatives(self.model, self.drifts, theta)
         rates = np.einsum("q...j,...j->...q", (left / self.units) @ last[1], right * self.units)
         rising = np.where(theta, theta, rates.real) > 0
-        return np.ones((*rates.shape[:-1], 1)), rates * np.where(rising, self.drifts.above, self.drifts.below)
+        return np.ones_like(rates[..., :1]), rates * np.where(rising, self.drifts.above, self.drifts.below)
 
     def require_stable(self) -> str:
         _check_function(self)
