@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMATS', 'Format', 'read_file', 'reading', 'one_matrix', 'read_path', 'warn_of_siblings']
 
-# %% ../../nbs/api/io/03_formats.ipynb #ce6a361e
+# %% ../../nbs/api/io/03_formats.ipynb #90476334
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,7 +21,7 @@ from ._format_numpy import is_npy, is_npz, read_npy, read_npz
 from ._format_octave import is_octave, read_octave
 from ._format_script import is_json, is_script, read_json, read_script
 from ._format_xlsx import is_xlsx, read_xlsx
-from ._variables import SIGNALS, Contents, listed, needed, role_of, undecorated
+from ._variables import REMARKS, SIGNALS, Contents, listed, needed, role_of, undecorated
 
 # %% ../../nbs/api/io/03_formats.ipynb #6f4f1e02
 class Format(NamedTuple):
@@ -45,7 +45,8 @@ FORMATS = (
     Format(lambda file: True, read_csv, (".csv", ".tsv", ".txt", ".dat")),
 )
 
-# %% ../../nbs/api/io/03_formats.ipynb #35b12a84
+# %% ../../nbs/api/io/03_formats.ipynb #b3f42cfd
+_REMARK_LENGTH = 20_000  # characters at each end of a text, where comments and titles stand
 _FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
     b"\xd0\xcf\x11\xe0": "it is an old or password-protected Office file. Save it as plain .xlsx or .csv.",
     b"\x89HDF": "it is HDF5 but not a MAT-file, so the order of its axes is unknown. Save it with -v7.",
@@ -62,11 +63,13 @@ def read_file(file: File) -> Contents:
     for signature, reason in _FOREIGN.items():
         if file.head.startswith(signature):
             raise InputError(reason)
-    return next(each for each in FORMATS if each.recognises(file)).read(file)
+    contents = next(each for each in FORMATS if each.recognises(file)).read(file)
+    text = vars(file).get("text", "")  # decoded only for a format of text
+    return contents | {REMARKS: text[:_REMARK_LENGTH] + text[_REMARK_LENGTH:][-_REMARK_LENGTH:]}
 
-# %% ../../nbs/api/io/03_formats.ipynb #4f40aa79
+# %% ../../nbs/api/io/03_formats.ipynb #52750d34
 @contextmanager
-def reading(source: str) -> Iterator[None]:
+def reading(source: str, hint: str = "") -> Iterator[None]:
     """Give every failure as one line that names its source."""
     try:
         yield
@@ -84,13 +87,13 @@ def reading(source: str) -> Iterator[None]:
                 f"it is cut short or damaged ({str(error)[:120] or type(error).__name__}). Save it again."
             )
         cause = error.__cause__ if isinstance(error, InputError) else error
-        raise InputError(" ".join(f"{source}: {reason}".splitlines())) from cause
+        raise InputError(" ".join(f"{source}: {reason}{hint}".splitlines())) from cause
 
-# %% ../../nbs/api/io/03_formats.ipynb #46b2ae0d
+# %% ../../nbs/api/io/03_formats.ipynb #761f1416
 def one_matrix(name: str, contents: Contents) -> Any:
     """The only variable, or else the one called `name`."""
     named = [value for key, value in contents.items() if role_of(key) == role_of(name)]
-    found = named or [value for key, value in contents.items() if not role_of(key)]
+    found = named or [value for key, value in contents.items() if not role_of(key) and REMARKS not in key]
     if len(found) != 1:
         raise InputError(f"it should hold the matrix {name}, but holds {listed(contents) or 'nothing'}.")
     return needed(found[0])
@@ -124,11 +127,12 @@ def _read_folder(folder: Path, options: Options, replaced: Collection[str] = ())
         with reading(path.name):
             found = read_path(path, options)
             contents[role] = one_matrix(role, found)
-        if len(found) > 1:  # a sample time or a D beside the matrix counts too
-            others = {key: value for key, value in found.items() if role_of(key) not in (role, None)}
-            contents |= {key: value for key, value in others.items() if role_of(key) not in roles.values()}
-    notes = ("readme", "license", "licence", "notes")
-    if unread := [p.name for p in known if not roles[p] and not p.name.lower().startswith(notes)]:
+        for key, value in found.items():  # a sample time or a D beside the matrix counts too
+            if REMARKS in key or role_of(key) not in (*roles.values(), None):
+                contents[key + path.name * (REMARKS in key)] = value
+    notes = [p for p in files if p.name.lower().startswith(("readme", "license", "licence", "notes"))]
+    contents |= {REMARKS + p.name: p.read_bytes()[:_REMARK_LENGTH].decode("latin-1") for p in notes}
+    if unread := [path.name for path in known if not roles[path] and path not in notes]:
         warn(f"Not read: {listed(unread)}. Only files named A, B, C, D, E, S and dt are part of the model.")
     return contents
 

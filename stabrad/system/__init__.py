@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['System', 'Parameter', 'ParametricSystem', 'feedback']
 
-# %% ../../nbs/api/system/00_overview.ipynb #d8024078
-from ._descriptor import refuse_feedthrough, sample_time, without_mass
+# %% ../../nbs/api/system/00_overview.ipynb #bf220b3c
+from ._descriptor import sample_time, without_mass
 from ._feedback import feedback
 from ._labels import labelled, signal_names
 from ._lti import from_model
@@ -21,7 +21,15 @@ from ._pattern import Parameters, Pattern
 from ._problem import NORMS, Problem, region_for, region_of
 from ._realisation import realise
 from ._region import Region
-from ._system import System, arguments_of, described, entry_name, is_weighted, require_system
+from stabrad.system._system import (
+    System,
+    are_entries,
+    arguments_of,
+    described,
+    entry_name,
+    is_weighted,
+    require_system,
+)
 from ._traced import NotRational
 from ._tracing import FractionalForm, fractional_form
 from ._transfer_function import from_polynomials, from_roots

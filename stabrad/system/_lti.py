@@ -27,7 +27,7 @@ def _entries(model: Any, discrete: bool) -> Entries:
     rows = zip(model.num, model.den, strict=True)
     return [[from_polynomials(*pair, discrete) for pair in zip(*row, strict=True)] for row in rows]
 
-# %% ../../nbs/api/system/08_lti.ipynb #61021baa
+# %% ../../nbs/api/system/08_lti.ipynb #fa3123c3
 _SIGNALS = {"states": "x", "inputs": "u", "outputs": "y"}
 
 
@@ -43,7 +43,7 @@ def from_model(model: Any) -> dict[str, Any]:
         )
     dt = sample_time("dt", model.dt)
     if "A" in form:
-        arguments = {name: getattr(model, name, None) for name in "ABCDE"}
+        arguments: dict[str, Any] = {name: getattr(model, name, None) for name in "ABCDE"}
     else:
         arguments = realise(_entries(model, dt > 0), dt > 0)._asdict()
     if 0 in np.shape(arguments["A"]):

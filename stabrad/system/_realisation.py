@@ -49,15 +49,15 @@ def _sections(G: Factored) -> list[Section]:
         next(own for own, poles in sections if len(poles) - len(own) >= len(zeros)).extend(zeros)
     return sections
 
-# %% ../../nbs/api/system/06_realisation.ipynb #160e302a
+# %% ../../nbs/api/system/06_realisation.ipynb #905df804
 def _section(zeros: list[complex], poles: list[complex], r: float) -> StateSpace:
     a, omega, d = poles[0].real, poles[0].imag, float(len(zeros) == len(poles))
     value = np.prod([a - zero for zero in zeros]).real
     if len(poles) == 1:
         return StateSpace(*map(np.atleast_2d, (a, r, value / r, d)))
     slope = ((a - zeros[0]) + (poles[1] - zeros[1])).real if d else len(zeros)
-    A = [[a, r], [-omega * (omega / r), poles[1].real]]
-    return StateSpace(*map(np.atleast_2d, (A, [[0], [r]], [(value - d * omega**2) / r / r, slope / r], d)))
+    A, C = [[a, r], [-omega * (omega / r), poles[1].real]], [(value - d * omega**2) / r / r, slope / r]
+    return StateSpace(np.array(A), np.array([[0], [r]]), np.array([C]), np.array([[d]]))
 
 # %% ../../nbs/api/system/06_realisation.ipynb #d827ad8a
 def _cascade(G: Factored, discrete: bool) -> StateSpace:

@@ -9,9 +9,7 @@ import warnings
 import zipfile
 from io import BytesIO
 
-import h5py
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
@@ -19,6 +17,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from writers import element, hdf5, mat, npz, octave, variable, workbook
 
 import stabrad as sr
 from stabrad.io import load_bytes
@@ -35,86 +34,6 @@ def assert_case(system, dt=0):
     assert system.dt == dt
 
 
-def mat(variables, **options):
-    scipy.io.savemat(stream := BytesIO(), variables, **options)
-    return stream.getvalue()
-
-
-def npz(variables):
-    np.savez(stream := BytesIO(), **variables)
-    return stream.getvalue()
-
-
-def hdf5(variables, edit=None):
-    """A version 7.3 MAT-file."""
-
-    def put(group, name, value):
-        kind = "double"
-        if isinstance(value, dict):
-            node, kind = group.create_group(name), "struct"
-            for key, field in value.items():
-                put(node, key, field)
-        elif sp.issparse(value):
-            node, value = group.create_group(name), sp.csc_array(value)
-            node["data"], node["ir"], node["jc"] = value.data, value.indices, value.indptr
-            node.attrs["MATLAB_sparse"] = value.shape[0]
-        else:
-            node = group.create_dataset(name, data=np.atleast_2d(value).T)
-        node.attrs["MATLAB_class"] = np.bytes_(kind)
-
-    with h5py.File(stream := BytesIO(), "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            put(file, name, value)
-        if edit:
-            edit(file)
-    return b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + stream.getvalue()[128:]
-
-
-def octave_records(variables):
-    for name, value in variables.items():
-        yield f"# name: {name}\n"
-        if isinstance(value, dict):
-            yield f"# type: scalar struct\n# ndims: 2\n 1 1\n# length: {len(value)}\n"
-            yield from octave_records(value)
-        elif np.isscalar(value):
-            yield f"# type: scalar\n{value}\n"
-        else:
-            size = "# rows: {}\n# columns: {}\n".format(*value.shape)
-            if sp.issparse(value):
-                yield f"# type: sparse matrix\n# nnz: {value.nnz}\n{size}"
-                yield from (f"{i + 1} {j + 1} {x}\n" for i, j, x in zip(*sp.find(value), strict=True))
-            else:
-                yield f"# type: matrix\n{size}"
-                yield from (" ".join(["", *map(str, row)]) + "\n" for row in value)
-        yield "\n\n"
-
-
-def octave(variables):
-    return "".join(["# Created by Octave\n", *octave_records(variables)]).encode()
-
-
-def workbook(sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(list(row))
-    book.save(stream := BytesIO())
-    return stream.getvalue()
-
-
-def element(kind, *parts):
-    """An element of a version 5 MAT-file."""
-    data = b"".join(parts)
-    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
-
-
-def variable(kind, shape, name, *parts):
-    sizes = element(5, struct.pack("<ii", *shape)) if shape else b""
-    return element(14, element(6, struct.pack("<II", kind, 0)), sizes, element(1, name), *parts)
-
-
 MAT_WRITERS = {
     "v4": lambda variables: mat(variables, format="4"),
     "v6": mat,
@@ -129,12 +48,12 @@ MAT_WRITERS = {
 def test_mat_files(version):
     write = MAT_WRITERS[version]
     assert_case(load_bytes("m.mat", write(MODEL | {"D": np.zeros((2, 2)), "note": 3.0})))
-    lower = {name.lower(): M for name, M in MODEL.items()} | {"a": sp.csc_array(A), "Ts": 0.5}
+    lower = {name.lower(): M for name, M in MODEL.items()} | {"a": sp.csc_array(A), "SampleTime": 0.5}
     assert_case(system := load_bytes("m.mat", write(lower)), 0.5)
     assert sp.issparse(system.A)
     assert np.array_equal(load_bytes("m.mat", write({"jacobian": A})).A, A)
     if version != "v4":
-        assert_case(load_bytes("m.mat", write({"plant": MODEL | {"dt": -1}})), 1)
+        assert_case(load_bytes("m.mat", write({"plant": MODEL | {"Ts": -1}})), 1)
         assert_case(load_bytes("m.mat", write({"data": {"plant": MODEL}})))
 
 
@@ -278,7 +197,10 @@ def test_arguments_replace_what_the_file_says(tmp_path):
     (path := tmp_path / "m.mat").write_bytes(mat(MODEL | {"Ts": 0.1}))
     assert sr.load(path, [[1, 1], [0, 0]], dt=0).S.tolist() == [[1, 1], [0, 0]]
     assert sr.load(path, dt=0).dt == 0
-    assert sr.load(path, folder(tmp_path, pattern="0,1\n1,0") / "pattern.csv").S.tolist() == [[0, 1], [1, 0]]
+    assert sr.load(path, folder(tmp_path, pattern="0,1\n1,0") / "pattern.csv", dt=0).S.tolist() == [
+        [0, 1],
+        [1, 0],
+    ]
 
 
 def test_workbooks():
@@ -299,7 +221,7 @@ def test_workbooks():
     assert_case(system := load_bytes("m.xlsx", workbook(sheets)))
     assert (system.states, system.inputs) == (("x0", "x1", "x2"), ("fuel", "air"))
     stacked = [row for name, M in MODEL.items() for row in ([name], *M, [])]
-    assert_case(load_bytes("m.xlsx", workbook({"Sheet1": [*stacked, ["Ts =", 0.1]]})), 0.1)
+    assert_case(load_bytes("m.xlsx", workbook({"Sheet1": [*stacked, ["Sample time:", 0.1]]})), 0.1)
     assert np.array_equal(load_bytes("m.xlsx", workbook({"Sheet1": A, "Sheet2": []})).A, A)
 
 

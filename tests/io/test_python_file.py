@@ -37,7 +37,7 @@ def script(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("name", "pole"), [(":tank", -3), (":faster", -6), ("", -3)])
 def test_a_model_or_a_function_that_returns_one(script, capsys, name, pole):
-    assert load_python(f"{script}{name}").A == pole
+    assert load_python(f"{script}{name}").A.item() == pole
     assert capsys.readouterr().out == ""
 
 

@@ -51,6 +51,12 @@ def read(text, encoding="utf-8", **options):
         "[0 1; -4 -0.25]",
         "A = [0, 1 % top\n  -4, ...\n -0.25];",
         "%{\nA = [9 9; 9 9];\n%}\nclear; clc\nA = [0 -4; 1 -0.25]';",
+        "A = [0 1%first\n -4 -0.25%second\n];",
+        "A = [0 1; ... 1st row [m]\n  ... the spring\n -4 ... % stiffness\n -0.25];",
+        "%{\n%{\n%}\nA = [9];\n%}\n#{\nA = [8];\n#}\nA = ...\n [0 1; -4 -0.25];",
+        '"""Rig 4.\n\nA = [9]\n"""\nA = [[0, 1], [-4, -0.25]]',
+        "0 1 % position\n-4 -0.25%speed",
+        "0,1 # position\n-4,-0.25",
         "A = -0.25*[0 -4; 16 1]",
         "[[0, 1], [-4, -0.25],]",
         "((0, 1), (-4, -0.25))",
@@ -86,6 +92,10 @@ def test_unicode(encoding):
     assert system.A.tolist() == A and system.states == ("θ", "ω")
 
 
+def test_sodium_is_no_missing_value():
+    assert read(",Na,K\nNa,0,1\nK,-4,-0.25").states == ("Na", "K")
+
+
 def test_a_code_page_is_guessed_only_aloud():
     text = "угол;ход\n0;1\n–4;–0,25"
     with pytest.warns(sr.StabradWarning, match="encoding="):
@@ -98,8 +108,8 @@ def test_a_code_page_is_guessed_only_aloud():
     "text",
     [
         "A = [0 1; -4 -0.25]; B = [0 1]'; C = eye(1, 2); D = zeros(1); Ts = 0.5;\nsys = ss(A, B, C, D, Ts);",
-        "A = np.array([[0, 1], [-4, -0.25]])\nB = np.array([0, 1])\nC = [1, 0]\nS = [[True]]\ndt = 0.5",
-        "A\n0,1\n-4,-0.25\n\nB\n0\n1\nC\n1,0\nTs = 0.5",
+        "A = np.array([[0, 1], [-4, -0.25]])\nB = np.array([0, 1])\nC = [1, 0]\nS = [[True]]\nsample_time = 0.5",
+        "A\n0,1\n-4,-0.25\n\nB\n0\n1\nC\n1,0\nSample time = 0.5",
         "sys.a =\n  x v\nx 0 1\nv -4 -0.25\n\nsys.b =\n  u\nx 0\nv 1\n\nsys.c =\n  x v\ny 1 0\n\n"
         "Sampling time: 0.5 s\nDiscrete-time model.",
     ],
@@ -146,6 +156,8 @@ def test_a_whole_model_in_one_text(text):
         ("A = [1 2; 3 4];\nA = [5 6; 7 8];", "second A"),
         ("A = [0.5];\nTs = 0,1", "no name"),
         ("A = [1 2; 3 4];\nsys = ss(A, B, C, D, 0.1)", "never run"),
+        ("G = tf([1], [1 1], 'InputDelay', 2)", "never run"),
+        ("[[1 2 3 ... 4\n 5]\n [1 2 3 ... 4\n 5]]", "shortened"),
         ("A = np.zeros((900000, 900000))", "limit"),
         ("A = [1 2; 3 4]; D = [0 1]", "D is 2 x 1"),
         ("1,2\n3,4\nB =\n1\n2", "under no name"),
@@ -187,6 +199,9 @@ def test_a_damaged_row_does_not_pass_for_a_title_or_a_note(text):
         ("A =\n  1.0e+03 *\n\n 0 0.0010\n -0.0040 -2.0000", "A", [[0, 1], [-4, -2000]], "lost digits"),
         ("# sampled, dt = 0.1\n0.5", "A", [[0.5]], "pass dt="),
         ("All values ×1000\n1 2\n3 4", "A", [[1, 2], [3, 4]], "scale"),
+        ("01.05.2024;03. Feb\n1;0", "C", [[1, 0]], "spreadsheet"),
+        ("1-May,1\n2-Mar,0", "B", [[1], [0]], "spreadsheet"),
+        ("1 2\n3 4\n\nInput delays (seconds): 0.5", "A", [[1, 2], [3, 4]], "delay"),
         ("1,5\n2,5", "B", [[1, 5], [2, 5]], "decimal commas"),
         ("1,5\n2", "B", [[1.5], [2]], "decimal commas"),
         ("0,1,2\n1.0,0.8,1.3", "C", [[0, 1, 2], [1, 0.8, 1.3]], "header=True or header=False"),

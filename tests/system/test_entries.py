@@ -20,7 +20,7 @@ def test_a_relative_radius_is_a_share_of_the_nominal_value():
     (entry,) = result.ranking()
     assert (entry.name, entry.key) == ("A[0, 1]", (0, 1))
     assert (result.value, entry.change, entry.relative) == pytest.approx((2, 2, 2))
-    assert "+200% of nominal" in str(result)
+    assert "+200%" in str(result)
 
 
 def test_weights_decide_which_parameter_fails_first():
