@@ -12,12 +12,16 @@ import numpy as np
 
 from .. import sla
 from ._constraints import Measure, Trial, constraints_of
-from ._variables import Variables
+from ._operator import Operator
 from ..eigen import Modes
 from ..response import NUDGE, NoModes, Plant
 
 # %% ../../nbs/api/design/07_approximations.ipynb #0dafb167
 _TWINS = 100 * NUDGE  # eigenvalues this close, relative to A, count as one
+
+
+def _gradient(operator: Operator, plant: Plant, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return operator.derivative(plant, left, right).real
 
 
 def _vectors(modes: Modes, k: int) -> tuple[np.ndarray, np.ndarray]:
@@ -49,12 +53,12 @@ _MOST_MODES = 40
 _IRRELEVANT = 100  # times the target: a radius beyond this constrains nothing
 
 
-def _abscissa_slope(variables: Variables, modes: Modes, k: int, gamma: float) -> np.ndarray:
+def _abscissa_slope(operator: Operator, modes: Modes, k: int, gamma: float) -> np.ndarray:
     """The gradient by the design of SA_k(gamma), mode k's predicted margin under its worst Δ of that norm."""
-    rate = variables.gradient(modes.plant, *_vectors(modes, k))
+    rate = _gradient(operator, modes.plant, *_vectors(modes, k))
     if modes.norms[k]:
-        u = modes.gradient(k) * (gamma / modes.norms[k])
-        rate = rate + variables.gradient(modes.plant, *_sensitivity_change(modes, k, u)).sum(axis=0)
+        u = gamma * modes.plant.norm.steepest(modes.gradient(k))
+        rate = rate + _gradient(operator, modes.plant, *_sensitivity_change(modes, k, u)).sum(axis=0)
     return rate
 
 
@@ -65,6 +69,8 @@ def _responsive(modes: Modes) -> np.ndarray:
 
 class Linearised(Measure):
     """SR_la, as one signed constraint for each mode."""
+
+    variables: Operator
 
     def at(self, x: np.ndarray, near: Trial | None = None) -> Trial | None:
         if (plant := self.plant(x)) is None:
@@ -81,7 +87,7 @@ class Linearised(Measure):
             ]
         except (NoModes, np.linalg.LinAlgError):
             return None
-        return Trial(x, float(ratios.min()), constraints_of(self.variables, plant, ratios[chosen], slopes))
+        return Trial(x, float(ratios.min()), constraints_of(self.variables, x, plant, ratios[chosen], slopes))
 
 # %% ../../nbs/api/design/07_approximations.ipynb #11e8feaa
 _PARALLEL = 1 - 1e-6  # the cosine from which a step counts as following a mode's gradient
@@ -98,7 +104,7 @@ def _followed_mode(modes: Modes, step: np.ndarray) -> int | None:
 
 
 def _path_slope(
-    variables: Variables, plant: Plant, path: list[tuple[np.ndarray, Modes]], end: np.ndarray, value: complex
+    operator: Operator, plant: Plant, path: list[tuple[np.ndarray, Modes]], end: np.ndarray, value: complex
 ) -> np.ndarray:
     """The gradient of ||end|| by the design. `path` leads to `end`, which puts `value` on the boundary."""
     (B, C), last, outward = plant.ports, end - path[-1][0], end / np.linalg.norm(end)
@@ -106,13 +112,13 @@ def _path_slope(
     left = left * plant.region.normal(value).conjugate()
     normal = plant.pattern.outer(left @ B, C @ right).real
     rate = (outward @ last) / (normal @ last)
-    slope, adjoint, after = -rate * variables.gradient(plant, left, right), outward - rate * normal, end
+    slope, adjoint, after = -rate * _gradient(operator, plant, left, right), outward - rate * normal, end
     for theta, modes in reversed(path):
         step, after = after - theta, theta
         if (k := _followed_mode(modes, step)) is not None:
             u = (adjoint - step * (adjoint @ step) / (step @ step)) * (np.linalg.norm(step) / modes.norms[k])
             lefts, rights = _sensitivity_change(modes, k, u, theta)
-            slope = slope + variables.gradient(plant, lefts, rights).sum(axis=0)
+            slope = slope + _gradient(operator, plant, lefts, rights).sum(axis=0)
             adjoint = adjoint + plant.pattern.outer(lefts @ B, rights @ C.T).real.sum(axis=0)
     return slope
 
@@ -120,10 +126,11 @@ def _path_slope(
 class Successive(Measure):
     """SR_sla."""
 
+    variables: Operator
     steps = 30
 
-    def __init__(self, variables: Variables, target: float, seed: int, beta: float | None) -> None:
-        super().__init__(variables, target, seed)
+    def __init__(self, operator: Operator, target: float, seed: int, beta: float | None) -> None:
+        super().__init__(operator, target, seed)
         self.beta, self.tolerance = beta, 1e-4 if self.small else 2e-3
 
     def at(self, x: np.ndarray, near: Trial | None = None) -> Trial | None:
@@ -142,7 +149,7 @@ class Successive(Measure):
                 break
             path.append((theta, modes))
         if modes.margins[0] < 0:
-            return Trial(x, math.inf, constraints_of(self.variables, plant, [], []))
+            return Trial(x, math.inf, constraints_of(self.variables, x, plant, [], []))
         if not path:
             return None
         end, value = sla.bisect_to_boundary(
@@ -150,4 +157,4 @@ class Successive(Measure):
         )
         ratio = float(np.linalg.norm(end)) / self.target
         slope = _path_slope(self.variables, plant, path, end, value)
-        return Trial(x, ratio, constraints_of(self.variables, plant, [ratio], [slope / self.target]))
+        return Trial(x, ratio, constraints_of(self.variables, x, plant, [ratio], [slope / self.target]))

@@ -94,15 +94,15 @@ def cost_bound(
     operator: Operator, target: float, before: Radius, x: np.ndarray, critical: Iterable[Critical]
 ) -> float:
     """A proven lower bound on the cost of meeting the target, helped by those critical at x."""
-    system = operator.system
-    if before.delta is None or (T := embedding(system, operator.free)) is None:
+    system, plant = operator.problem.system, plant_of(operator.problem)
+    if before.delta is None or system.D is not None or (T := embedding(system, operator.free)) is None:
         return 0.0
     if not (stretch := _norm_bound(T := T @ operator.basis)):
         return 0.0
     guesses = [(pattern_of(system).pack("delta", before.delta), before.frequency or 0.0)]
     guesses += [(each.theta + T @ x, each.frequency) for each in critical]
     with np.errstate(all="ignore"):
-        checked = [search.confirm_crossing(plant_of(system), *guess) for guess in guesses]
+        checked = [search.confirm_crossing(plant, *guess) for guess in guesses]
     if not (found := [each for each in checked if each is not None]):
         return 0.0
     thetas = np.array([crossing.theta for crossing, _ in found])
@@ -111,7 +111,7 @@ def cost_bound(
     mixtures = list(np.eye(len(found)))
     if len(found) > 2 and x.any() and (weights := nnls(((thetas[1:] - T @ x) @ T).T, -x)[0]).any():
         mixtures.append(np.append(0, weights / weights.sum()))
-    bound = 0.0
+    bound = max(target - error - min(crossing.norm for crossing, _ in found), 0) / stretch
     for mixture in mixtures:
         pull, lack = np.linalg.norm(mixture @ pulls), max(target - error, 0) ** 2 - mixture @ squares
         if lack > 0:

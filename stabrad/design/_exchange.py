@@ -12,16 +12,29 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize_scalar
 
 from .. import search
 from ._constraints import MET, Measure, Trial, constraints_of
-from ._variables import Variables
+from ._variables import Poles, Variables
+from ..progress import out_of_time
 from ..response import NUDGE, Plant
-from ..search import Crossing, Perturbed, land, polish
 
-# %% ../../nbs/api/design/06_exchange.ipynb #39fb1f4c
-_TILTED = 1e-3  # the angle from which the multiplier is fitted
+# %% ../../nbs/api/design/06_exchange.ipynb #d4fee143
+_TILTED = 5e-7  # the excess of the dual norm from which w is fitted: an angle of 0.001 in the Frobenius norm
+
+
+def _multiplier(plant: Plant, theta: np.ndarray, a: np.ndarray, normal: complex) -> complex:
+    """w, given the pole's derivative `a` by theta."""
+    radial, dual = a @ theta / plant.norm.of(theta), plant.norm.dual
+    w = np.conj(normal) / (np.conj(normal) * radial).real
+    if not (1 + _TILTED < dual((w * a).real) < math.inf and a.imag.any()):
+        return complex(w)
+    turn = 1j / radial  # adding any multiple of this to w keeps the second equation
+    return complex(w + turn * minimize_scalar(lambda t: dual(((w + t * turn) * a).real)).x)
+
+# %% ../../nbs/api/design/06_exchange.ipynb #1ed1b4df
+_JUST_BEFORE = 1 - 1e-5
 
 
 class Critical(NamedTuple):
@@ -33,16 +46,29 @@ class Critical(NamedTuple):
     slope: np.ndarray
 
 
-def critical(variables: Variables, plant: Plant, theta: np.ndarray, frequency: float) -> Critical:
-    s, (B, C), norm = plant.region.point(frequency), plant.ports, float(np.linalg.norm(theta))
-    with np.errstate(all="ignore"):
+def _crossing_pole(x: np.ndarray, plant: Plant, theta: np.ndarray, frequency: float) -> tuple[Poles, complex]:
+    """The pole that leaves the region, and the direction in which it does."""
+    if math.isfinite(frequency):
+        s = plant.region.point(frequency)
         left, right = plant.mode_near(s * (1 + NUDGE), theta)
-        left = left * plant.region.normal(s).conjugate()
-        a = plant.pattern.outer(left @ B, C @ right)
-        weight = norm / (a.real @ theta)
-        if _TILTED < np.linalg.norm(weight * a.real - theta / norm) < math.inf and a.imag.any():
-            weight = complex(*np.linalg.lstsq(np.c_[a.real, -a.imag], theta / norm, rcond=None)[0])
-        return Critical(theta, frequency, norm, -variables.gradient(plant, weight * left, right))
+        return Poles(x, plant, theta, np.array([s]), left[None], right[None]), plant.region.normal(s)
+    values, left, right = plant.eigenvectors(theta := theta * _JUST_BEFORE)
+    k = [abs(values).argmax()]
+    return Poles(x, plant, theta, values[k], left[k], right[k]), values[k[0]]
+
+
+def critical(
+    variables: Variables, x: np.ndarray, plant: Plant, theta: np.ndarray, frequency: float
+) -> Critical:
+    slope = 0 * x  # where it cannot be had, the constraint still shows that the target is not met
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        if plant.complete or math.isfinite(frequency):
+            pole, normal = _crossing_pole(x, plant, theta, frequency)
+            a = plant.pattern.outer(*plant.factors(pole.left, pole.right, pole.theta))[0]
+            slope = np.nan_to_num(
+                -(_multiplier(plant, theta, a, normal) * variables.rates(pole)[0]).real, posinf=0, neginf=0
+            )
+    return Critical(theta, frequency, float(plant.norm.of(theta)), slope)
 
 # %% ../../nbs/api/design/06_exchange.ipynb #4d00f46f
 _SAME = 1e-3  # the relative distance within which two perturbations are one
@@ -51,38 +77,34 @@ _MANY = 200  # free entries, beyond which a perturbation is refined only roughly
 
 def _among(known: Iterable[Critical], theta: np.ndarray, frequency: float) -> bool:
     return any(
-        np.linalg.norm(theta - old.theta) <= _SAME * old.norm
-        and (len(theta) > 1 or abs(frequency - old.frequency) <= _SAME * frequency)
+        np.linalg.norm(theta - old.theta) <= _SAME * np.linalg.norm(old.theta)
+        and (len(theta) > 1 or math.isclose(frequency, old.frequency, rel_tol=_SAME))
         for old in known
     )
 
 
-def _refine(plant: Plant, theta: np.ndarray, frequency: float, target: float) -> Crossing | None:
-    if len(theta) <= _MANY:
-        return search.refine(plant, theta, frequency)
-    with np.errstate(all="ignore"):  # in a network a local solve can take many steps, and gain little
-        crossing = land(model := Perturbed(plant), theta, frequency)
-        return crossing and polish(model, crossing, target, budget=8, tolerance=1e-8)
-
-
 def _follow(
     measure: Measure,
+    x: np.ndarray,
     plant: Plant,
     guesses: Iterable[tuple[np.ndarray, float]],
     known: Iterable[Critical] = (),
 ) -> list[Critical]:
     """The known critical perturbations, and the new ones that the guesses lead to."""
     found = list(known)
-    for guess in guesses:
+    for theta, frequency in guesses:
+        if _among(found, theta, frequency) or out_of_time():
+            continue
         with suppress(np.linalg.LinAlgError):
-            new = None if _among(found, *guess) else _refine(plant, *guess, measure.target)
+            new = search.refine(plant, theta, frequency, rough=len(theta) > _MANY)
             if new is not None and not _among(found, new.theta, new.frequency):
-                found.append(critical(measure.variables, plant, new.theta, new.frequency))
+                found.append(critical(measure.variables, x, plant, new.theta, new.frequency))
     return found
 
-# %% ../../nbs/api/design/06_exchange.ipynb #6272e5cc
-_FIRST_STEP = 0.05  # of the target: short, so that the solver stays with the nearest peak
-_PEAK_OPTIONS = {"ftol": 1e-12, "gtol": 1e-8, "maxfun": 40}
+# %% ../../nbs/api/design/06_exchange.ipynb #7f3b00cb
+_FIRST_STEP = 0.02  # of the target: short, so that the ascent stays with the nearest peak
+_MOST_ASCENTS = 40
+_ON_TOP = 1e-6  # a step this short, relative to the target, changes the margin by about its square
 
 
 class Peak(NamedTuple):
@@ -95,26 +117,34 @@ class Peak(NamedTuple):
     unit: float  # the margin that counts for as much as the whole target
 
 
-def nearest_peak(variables: Variables, plant: Plant, target: float, start: Peak) -> Peak:
-    best, (B, C), size = start._replace(margin=-math.inf), plant.ports, float(np.linalg.norm(start.theta))
-    origin = start.theta * (math.asin(min(size / target, 0.999)) / (size or 1))
+def _pole_near(
+    x: np.ndarray, plant: Plant, theta: np.ndarray, near: complex
+) -> tuple[Poles, float, np.ndarray]:
+    """The pole nearest to `near`, its margin, and the margin's gradient by theta."""
+    values, left, right = plant.eigenvectors(theta)
+    k = [abs(values - near).argmin()]
+    outward = plant.region.normal(values[k]).conj()
+    gradient = plant.pattern.outer(*plant.factors(outward * left[k], right[k], theta))[0].real
+    return Poles(x, plant, theta, values[k], left[k], right[k]), plant.region.margin(values[k[0]]), gradient
 
-    def objective(v: np.ndarray) -> tuple[float, np.ndarray]:
-        nonlocal best
-        angle = float(np.linalg.norm(u := origin + _FIRST_STEP * v)) or 1e-300
-        theta = target * math.sin(angle) * (u := u / angle)
-        poles, left, right = plant.eigenvectors(theta)
-        k = abs(poles - best.pole).argmin()
-        y, margin = left[k] * plant.region.normal(poles[k]).conj(), plant.region.margin(poles[k])
-        if margin > best.margin:
-            best = Peak(theta, poles[k], margin, variables.gradient(plant, y, right[k]), start.unit)
-        gradient = plant.pattern.outer(y @ B, C @ right[k]).real * (target * _FIRST_STEP)
-        radial = u * (u @ gradient)
-        gradient = math.sin(angle) / angle * (gradient - radial) + math.cos(angle) * radial
-        return -margin / start.unit, -gradient / start.unit
 
-    minimize(objective, 0 * origin, jac=True, method="L-BFGS-B", options=_PEAK_OPTIONS)
-    return best
+def nearest_peak(variables: Variables, x: np.ndarray, plant: Plant, target: float, start: Peak) -> Peak:
+    theta = plant.norm.project(start.theta, target)
+    pole, margin, gradient = _pole_near(x, plant, theta, start.pole)
+    length = _FIRST_STEP * target / (np.linalg.norm(gradient) or 1)
+    for _ in range(_MOST_ASCENTS):
+        step = plant.norm.project(theta + length * gradient, target) - theta
+        if np.linalg.norm(step) < _ON_TOP * target:
+            break
+        there = _pole_near(x, plant, theta + step, pole.values[0])
+        if there[1] < margin:
+            length /= 4
+            continue
+        curvature = step @ (gradient - there[2])
+        length = min(step @ step / curvature, 10 * length) if curvature > 0 else 2 * length
+        theta, (pole, margin, gradient) = theta + step, there
+    slope = (plant.region.normal(pole.values).conj() * variables.rates(pole)[0]).real
+    return Peak(theta, pole.values[0], margin, slope, start.unit)
 
 # %% ../../nbs/api/design/06_exchange.ipynb #6f820575
 _SAME_MODE = 0.3  # the relative difference in frequency within which a perturbation belongs to a peak
@@ -133,12 +163,12 @@ def _new_peak(measure: Measure, trial: Trial, failed: Trial) -> tuple[Peak, ...]
     if there is None or not there.complete or any(_on_flank(worst, old, there) for old in failed.peaks):
         return ()
     flank = Peak(worst.theta, there.region.point(worst.frequency), 0, worst.slope, there.size)
-    peak = nearest_peak(measure.variables, there, target, flank)
+    peak = nearest_peak(measure.variables, failed.x, there, target, flank)
     unit = float(np.linalg.norm(peak.slope)) * trial.cost
     if not 0 < unit < math.inf or (here := measure.plant(trial.x)) is None:
         return ()
-    peak = nearest_peak(measure.variables, here, target, peak._replace(unit=unit))
-    return (peak,) if peak.margin < 0 and np.linalg.norm(peak.theta) < 0.999 * target else ()
+    peak = nearest_peak(measure.variables, trial.x, here, target, peak._replace(unit=unit))
+    return (peak,) if peak.margin < 0 and here.norm.of(peak.theta) < 0.999 * target else ()
 
 # %% ../../nbs/api/design/06_exchange.ipynb #2d9772f8
 _RELEVANT = 2.0  # times the target or the radius
@@ -160,10 +190,10 @@ def _trial(
     apart = [each for each in found if not any(_on_flank(each, peak, plant) for peak in peaks)]
     values = [each.norm / target for each in apart] + [1 - _CLEARANCE - p.margin / p.unit for p in peaks]
     slopes = [each.slope / target for each in apart] + [-p.slope / p.unit for p in peaks]
-    constraints = constraints_of(measure.variables, plant, values, slopes)
+    constraints = constraints_of(measure.variables, x, plant, values, slopes)
     return Trial(x, radius / target, constraints, confirmed, tuple(found), peaks)
 
-# %% ../../nbs/api/design/06_exchange.ipynb #e2cc3d9c
+# %% ../../nbs/api/design/06_exchange.ipynb #612810ad
 _MOST_NEW, _MOST_RECALLED, _MOST_PEAKS = 6, 3, 4
 _CLOSE = 0.05  # a peak is sought within this of the target, for a perturbation this far from all known
 
@@ -178,36 +208,44 @@ class Exchange(Measure):
             return self.confirm(_trial(self, x, plant, [], (), False))
         growth = np.nan_to_num([old.slope @ (x - near.x) / old.norm for old in near.critical]).clip(-0.5, 4)
         guesses = [(old.theta * (1 + g), old.frequency) for old, g in zip(near.critical, growth, strict=True)]
-        peaks = tuple(nearest_peak(self.variables, plant, self.target, old) for old in near.peaks)
-        trial = _trial(self, x, plant, _follow(self, plant, guesses), peaks, False)
+        try:
+            peaks = tuple(nearest_peak(self.variables, x, plant, self.target, old) for old in near.peaks)
+        except np.linalg.LinAlgError:  # the model is singular within the target
+            peaks = ()
+        trial = _trial(self, x, plant, _follow(self, x, plant, guesses), peaks, False)
         return trial if trial.critical or peaks else self.confirm(trial)
 
     def confirm(self, trial: Trial) -> Trial | None:
-        if (plant := self.plant(trial.x)) is None:
+        if out_of_time() or (plant := self.plant(trial.x)) is None:
             return None
         fresh, found = search.Search(plant, self.seed), list(trial.critical)
         fresh.run(bound=False)
+        if out_of_time():  # a search that was cut short confirms nothing
+            return None
         if (best := fresh.best) is not None and all(best.norm < old.norm * (1 - 1e-9) for old in found):
             found = [old for old in found if not _among([old], best.theta, best.frequency)]
-            found.append(critical(self.variables, plant, best.theta, best.frequency))
-        if trial.critical or not trial.x.any():  # a start that may never be used needs only the worst
-            found = _follow(self, plant, fresh.minima()[:_MOST_NEW], found)
+            found.append(critical(self.variables, trial.x, plant, best.theta, best.frequency))
+        if trial.critical or np.array_equal(
+            trial.x, self.variables.start
+        ):  # a start that may never be used needs only the worst
+            found = _follow(self, trial.x, plant, fresh.minima()[:_MOST_NEW], found)
         return _trial(self, trial.x, plant, found, trial.peaks, True)
 
     def recall(self, trial: Trial, failed: Trial) -> Trial:
         if (plant := self.plant(trial.x, check=False)) is None:
             return trial
         guesses = [(each.theta, each.frequency) for each in failed.critical[:_MOST_RECALLED]]
-        found, peaks = _follow(self, plant, guesses, trial.critical), trial.peaks
+        found, peaks = _follow(self, trial.x, plant, guesses, trial.critical), trial.peaks
         if failed.ratio < MET and trial.ratio > 1 - _CLOSE and len(peaks) < _MOST_PEAKS:
             worst = failed.critical[0]
-            if all(np.linalg.norm(each.theta - worst.theta) > _CLOSE * worst.norm for each in found):
-                peaks += _new_peak(self, trial, failed)
+            lost = all(plant.norm.of(each.theta - worst.theta) > _CLOSE * worst.norm for each in found)
+            with suppress(np.linalg.LinAlgError):
+                peaks += _new_peak(self, trial, failed) if lost and math.isfinite(worst.frequency) else ()
         return _trial(self, trial.x, plant, found, peaks, trial.confirmed)
 
     def adopt(self, trial: Trial, theta: np.ndarray, frequency: float) -> Trial:
         """The same design, with a critical perturbation that was found elsewhere."""
         if (plant := self.plant(trial.x, check=False)) is None:
             return trial
-        found = [*trial.critical, critical(self.variables, plant, theta, frequency)]
+        found = [*trial.critical, critical(self.variables, trial.x, plant, theta, frequency)]
         return _trial(self, trial.x, plant, found, trial.peaks, trial.confirmed)

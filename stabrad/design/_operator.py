@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['structure', 'box', 'Operator']
 
-# %% ../../nbs/api/design/02_operator.ipynb #37ebe0b3
-from dataclasses import dataclass, replace
+# %% ../../nbs/api/design/02_operator.ipynb #06e3236e
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
-from ._variables import Variables
+from ._variables import Poles, Variables
 from ..errors import InputError
 from ..response import Plant, plant_of, row_norms, thin
-from ..system import Matrix, System, dense, described, is_weighted, parameters_of, pattern_of
+from ..system import Matrix, Problem, System, dense, described, is_weighted, parameters_of, pattern_of
 
 # %% ../../nbs/api/design/02_operator.ipynb #70a001d0
 def structure(system: System, B: Any, C: Any, S: Any) -> System:
@@ -27,7 +28,7 @@ def structure(system: System, B: Any, C: Any, S: Any) -> System:
     if not given and S is None:
         return system
     try:
-        return system.replace(**given, S=S)
+        return (system if system.D is None else system.replace(D=None)).replace(**given, S=S)
     except InputError as error:
         hint = "" if len(given) == 2 else " A B or C that is left out is the system's own."
         raise InputError(f"The operator's {error}{hint}") from None
@@ -111,7 +112,7 @@ def _ports(free: System) -> tuple[Matrix, Matrix]:
         )
     return sp.csr_array(B), sp.csr_array(C)
 
-# %% ../../nbs/api/design/02_operator.ipynb #1f79fbfa
+# %% ../../nbs/api/design/02_operator.ipynb #c5be2439
 @dataclass(frozen=True, eq=False)
 class Operator(Variables):
     """The free entries of Δ_o, as design variables."""
@@ -119,36 +120,56 @@ class Operator(Variables):
     free: System  # the same A, with the operator's B, C and S
     basis: Matrix  # Q
     ports: tuple[Matrix, Matrix]
+    _inward: WeakKeyDictionary = field(default_factory=WeakKeyDictionary)
 
     @classmethod
-    def of(cls, system: System, B: Any = None, C: Any = None, S: Any = None, limits: Any = None) -> Self:
-        free = structure(system, B, C, S)
+    def of(cls, problem: Any, B: Any = None, C: Any = None, S: Any = None, limits: Any = None) -> Self:
+        """The operator that a user's arguments describe, for a Problem or a System."""
+        problem = problem if isinstance(problem, Problem) else Problem.of(problem)
+        free = structure(problem.system, B, C, S)
         low, high, basis = _tied(free, *box(free, limits))
-        return cls(system, low, high, free, basis, _ports(free))
+        plant_of(problem).require_affine(*(ports := _ports(free)))
+        return cls(problem, low, high, free, basis, ports)
 
     def delta(self, x: np.ndarray) -> Matrix:
         return pattern_of(self.free).unpack(self.basis @ x)
 
+    def fields(self, x: np.ndarray) -> dict[str, Any]:
+        return {"delta": self.delta(x), "operator": self.free}
+
+    def change(self, x: np.ndarray) -> Matrix:
+        """What the design adds to A."""
+        (B, C), sparse = self.ports, sp.issparse(self.free.A)
+        change = B @ replace(pattern_of(self.free), sparse=sparse).unpack(self.basis @ x) @ C
+        return change if sparse else dense(change)
+
     def apply(self, x: np.ndarray) -> System:
+        system, known = self.problem.system, parameters_of(self.problem.system)
         if not x.any():
-            return self.system
-        (B, C), A, known = self.ports, self.system.A, parameters_of(self.system)
-        entries = self.basis @ x
-        change = B @ replace(pattern_of(self.free), sparse=sp.issparse(A)).unpack(entries) @ C
-        changed = self.system.replace(A=A + (change if sp.issparse(A) else dense(change)))
+            return system
+        changed = system.replace(A=system.A + self.change(x))
         if known is None or known.nominal is None:
             return changed
-        nominal = known.nominal + known.total(known.scale * entries) if self.free is self.system else None
+        nominal = known.nominal + known.total(known.scale * (self.basis @ x)) if self.free is system else None
         return described(changed, replace(known, nominal=nominal))
 
-    def gradient(self, plant: Plant, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        B, C = self.ports
-        rates = pattern_of(self.free).outer((left / plant.units) @ B, (right * plant.units) @ C.T).real
+    def ports_in(self, plant: Plant) -> tuple[Matrix, Matrix]:
+        """B_o and C_o in the plant's states."""
+        if plant not in self._inward:
+            self._inward[plant] = plant.inward(*self.ports)
+        return self._inward[plant]
+
+    def derivative(self, plant: Plant, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The derivative by x of left A right, for vectors, or stacks of them, in the plant's states."""
+        B, C = self.ports_in(plant)
+        rates = pattern_of(self.free).outer(left @ B, right @ C.T)
         return rates if len(self.low) == rates.shape[-1] else rates @ self.basis
+
+    def rates(self, poles: Poles) -> np.ndarray:
+        return self.derivative(poles.plant, poles.left, poles.right)
 
     @cached_property
     def scale(self) -> float:
-        plant, (B, C) = plant_of(self.system), self.ports
-        units = np.ones(B.shape[0]) * plant.units
-        inputs, outputs = row_norms(B.T @ sp.diags_array(1 / units)), row_norms(C @ sp.diags_array(units))
-        return (plant.size or 1) / (pattern_of(self.free).outer(inputs, outputs).max(initial=0) or 1)
+        B, C = self.ports_in(plant := plant_of(self.problem))
+        gains = pattern_of(self.free).outer(row_norms(B.T), row_norms(C))
+        return (plant.size or 1) / (gains.max(initial=0) or 1)

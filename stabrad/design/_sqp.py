@@ -14,7 +14,7 @@ import numpy as np
 from ._constraints import AIM, MET, Constraints, Measure, Trial
 from ._quadratic_program import Curvature, Step, cheapest_step
 from ._variables import Variables
-from ..progress import Progress
+from ..progress import Progress, out_of_time
 
 # %% ../../nbs/api/design/05_sqp.ipynb #b4ea4d84
 _BISECTIONS = 12
@@ -191,7 +191,7 @@ _NEARLY = 0.9  # of the target
 def _restore(run: Descent) -> None:
     trial = run.here if run.here.confirmed else run.confirm(run.here)
     for attempt in range(_MOST_CORRECTIONS):
-        if trial is None or not _NEARLY < trial.least < MET:
+        if trial is None or not _NEARLY < trial.least < MET or out_of_time():
             return
         fix = _correction(run.measure.variables, trial, run.H, AIM + (1 - trial.least) * 2**attempt / 4)
         if fix is None or _norm(fix) > trial.cost:
@@ -211,7 +211,7 @@ def descend(measure: Measure, start: Trial, steps: int, bar: Progress) -> Descen
     for _ in range(steps):
         costs = [trial.cost for trial in run.visited if trial.ratio >= MET]
         history.append((run.records[-1], min(costs, default=math.inf)))
-        if not measure.small and _too_slow(history, steps):
+        if out_of_time() or (not measure.small and _too_slow(history, steps)):
             break
         here, known = run.here, run.here.constraints.join(run.bundle)
         step = _plan(measure.variables, here.x, known, run.H, run.trust)

@@ -176,7 +176,7 @@ def test_an_operator_without_entries():
 
 def test_gap_proves_the_target():
     design = sr.redesign(sr.examples.case_ii(), 3, gap=0.01)
-    assert design.target_met and design.radius.lower >= 0.99 * 3 * (1 - 1e-6)
+    assert design.target_met and design.radius.lower >= 3
 
 
 @pytest.mark.parametrize("time, size", [(1e-6, 1e4), (1e5, 1e-7)])
@@ -254,7 +254,7 @@ def test_tradeoff_keeps_the_order_of_its_targets():
         ({"target": np.nan}, "target must be"),
         ({"method": "grid"}, "method must be"),
         ({"beta": 0.1}, "option of method='sla'"),
-        ({"time_limit": 1}, "Pass gap too"),
+        ({"time_limit": -1}, "time_limit must be"),
         ({"gap": 2}, "gap must be"),
         ({"B": np.ones((3, 1))}, "operator's B is 3 x 1"),
         ({"S": np.eye(2)}, "left out is the system's own"),

@@ -159,7 +159,8 @@ def test_a_range_may_be_one_sided():
 
 
 @pytest.mark.parametrize(
-    "function", [lambda k: [k, 1], lambda k: -1 / k, lambda k: np.polymul([k, 1], [1, 1]), lambda k: -np.eye(2) / k]
+    "function",
+    [lambda k: [k, 1], lambda k: -1 / k, lambda k: np.polymul([k, 1], [1, 1]), lambda k: -np.eye(2) / k],
 )
 def test_a_vanishing_time_constant_is_singular(function):
     plant, theta = plant_of(ParametricSystem(function, {"k": Parameter(1, range=(0, 2))})), -np.ones(1)

@@ -20,7 +20,9 @@ LINK = np.outer([0.3, -0.7], [0.3, -0.7])
 
 def model_of(function, nominal=(2.0, 0.5, 3.0)):
     pairs = zip("mck", nominal, strict=True)
-    return sr.ParametricSystem(function, {name: sr.Parameter(x, range=(0.9 * x, 1.3 * x)) for name, x in pairs})
+    return sr.ParametricSystem(
+        function, {name: sr.Parameter(x, range=(0.9 * x, 1.3 * x)) for name, x in pairs}
+    )
 
 
 def assigned(m, c, k):
