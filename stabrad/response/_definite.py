@@ -56,7 +56,7 @@ def inverse_bound(M: Matrix, iterative: bool) -> Solve | None:
 
     return bound
 
-# %% ../../nbs/api/response/13_definite.ipynb #65b1d642
+# %% ../../nbs/api/response/13_definite.ipynb #fad8282b
 _AFFORDABLE = 3000  # nodes in a separator: a second or two
 
 
@@ -65,9 +65,7 @@ class Definite(NamedTuple):
 
     Q: Matrix
     solve: Solve
-    least: (
-        float  # a lower bound on its eigenvalues, where the solves are inexact; `inf` where they are direct
-    )
+    least: float  # a lower bound on its eigenvalues, where the solves are inexact; otherwise `inf`
 
     def form(self, B: np.ndarray) -> np.ndarray:
         """An upper bound on B' Q^-1 B, which for any X is B' X + X' R + R' Q^-1 R with R = B - Q X."""

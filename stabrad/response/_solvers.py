@@ -23,15 +23,19 @@ from ..progress import seconds_left
 from ._plant import EPS, Solve
 from ..system import Matrix
 
-# %% ../../nbs/api/response/10_solvers.ipynb #4223efae
+# %% ../../nbs/api/response/10_solvers.ipynb #4ef04047
 def factorise(M: Matrix, pivoting: float = 0.1) -> Any:
     """The sparse LU factors of M. A `pivoting` of 0 keeps to the diagonal."""
     seconds_left()  # a watcher may cancel here
     try:
         options = {"SymmetricMode": True}
         return spl.splu(sp.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=pivoting, options=options)
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from None
+    except (RuntimeError, MemoryError) as error:
+        if "singular" in str(error):
+            raise np.linalg.LinAlgError(str(error)) from None
+        raise InputError(
+            "The LU factors of A do not fit in memory. Reduce the model, or take a part."
+        ) from None
 
 
 def solver_from(lu: Any) -> Solve:
@@ -107,12 +111,10 @@ class Krylov:
         step = self._iterate(lambda y: self._times(y, transpose), residual / length, _ROUGH, _MOST_STEPS)
         return x + self._scale * step * length if np.isfinite(step).all() else self(b, transpose)
 
-# %% ../../nbs/api/response/10_solvers.ipynb #44b65375
-def improved(solve: Solve, guesses: np.ndarray, rows: np.ndarray, transpose: bool = False) -> np.ndarray:
-    """For each of the right-hand sides in `rows`, the solution, or something nearer to it than the guess."""
-    if isinstance(solve, Krylov):
-        return np.array([solve.improve(x, b, transpose) for x, b in zip(guesses, rows, strict=True)])
-    return solve(rows.T, transpose).T
+# %% ../../nbs/api/response/10_solvers.ipynb #1fff4164
+def improved(solve: Solve, guess: np.ndarray, b: np.ndarray, transpose: bool = False) -> np.ndarray:
+    """The solution for the right-hand side b, or something nearer to it than the guess."""
+    return solve.improve(guess, b, transpose) if isinstance(solve, Krylov) else solve(b, transpose)
 
 # %% ../../nbs/api/response/10_solvers.ipynb #a195d1e1
 def separator_size(M: Matrix) -> int:

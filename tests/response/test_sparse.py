@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from oracles import assert_on_boundary, dense
 
 import stabrad as sr
-from stabrad.response import _shift_invert as _survey
+from stabrad.response import _boundary_modes
 from stabrad.response import _storage as _prepare
 
 
@@ -89,7 +89,7 @@ def test_one_unstable_mode_among_hundreds_is_found():
 
 
 def test_modes_that_were_not_seen_are_a_warning(monkeypatch):
-    monkeypatch.setattr(_survey, "_MOST_LOOKS", 2)
+    monkeypatch.setattr(_boundary_modes, "_MOST", 6)
     A, velocities = oscillators(400, np.full(400, 0.001))
     with pytest.warns(sr.StabradWarning, match="not seen|not proven"):
         result = sr.stability_radius(sr.System(A, velocities.T, velocities, sp.eye_array(400)), "la")
