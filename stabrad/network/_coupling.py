@@ -58,7 +58,7 @@ def _adjacency(graph: Graph, edges: np.ndarray, states: np.ndarray) -> _Coupling
 
 DYNAMICS = {"adjacency": _adjacency, "laplacian": _laplacian}
 
-# %% ../../nbs/api/network/02_coupling.ipynb #c9029e53
+# %% ../../nbs/api/network/02_coupling.ipynb #1bc9f128
 def acting(graph: Graph, dynamics: str, grounded: np.ndarray) -> np.ndarray:
     """Whether each edge's weight enters A."""
     tails, heads = ~grounded[graph.tails], ~grounded[graph.heads]
@@ -75,7 +75,7 @@ def require_ground(graph: Graph, anchored: np.ndarray) -> None:
     if len(adrift := np.setdiff1d(np.arange(n), reached)):
         raise InputError(
             f"No path leads to node {graph.nodes[adrift[0]]!r} from a node that is grounded or decays, "
-            "so the network drifts whatever its weights. Pass grounded=[node, ...] or decay=."
+            "so the network drifts whatever its weights. Connect or ground that node, or give it a decay."
         )
 
 # %% ../../nbs/api/network/02_coupling.ipynb #56f91c92

@@ -22,7 +22,7 @@ from ..errors import InputError
 from ..results import Entry
 from ..system import real_matrix, require_shape
 
-# %% ../../nbs/api/network/01_graph.ipynb #c8a55a41
+# %% ../../nbs/api/network/01_graph.ipynb #494885dc
 def several(name: str, values: Any, example: str) -> list[Any]:
     """A collection as a list. Text is one thing, not a collection of letters."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
@@ -79,6 +79,24 @@ class Graph:
                 )
             found.append(edge)
         return np.array(found, np.intp)
+
+    def members(self, name: str, chosen: Any) -> np.ndarray:
+        """Whether each node is chosen, from a collection of nodes, or from a True or False for each."""
+        found, labelled = np.zeros(len(self.nodes), bool), hasattr(chosen, "items")
+        values = several(name, dict(chosen.items()).values() if labelled else chosen, "[node]")
+        if values and all(isinstance(value, bool | np.bool_) for value in values):
+            if not labelled and len(values) != len(found):
+                raise InputError(
+                    f"{name} is a mask of {len(values)} values, but there are {len(found)} nodes."
+                )
+            return self.per_node(name, chosen if labelled else np.array(values, float)) != 0
+        nodes = several(name, chosen, "[node]")
+        if any(isinstance(node, bool | np.bool_) for node in nodes):
+            raise InputError(f"{name} mixes True and False with nodes. Pass a list of nodes, or a mask.")
+        found[[self.node(name, node) for node in nodes]] = True
+        if len(nodes) == len(found) > 2 and all(node in (0, 1) for node in nodes):
+            raise InputError(f"{name} looks like a mask of 0 and 1. Pass True and False, or list the nodes.")
+        return found
 
     def per_node(self, name: str, values: Any) -> np.ndarray:
         """A number for each node, from one number, a sequence, or a mapping in which 0 may be left out."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['from_graph', 'weights', 'draw']
 
-# %% ../../nbs/api/network/04_network.ipynb #47e667d8
+# %% ../../nbs/api/network/04_network.ipynb #8adf8bd1
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +13,14 @@ import numpy as np
 
 from ..errors import InputError, checked_choice, checked_number, warn
 from ._coupling import DYNAMICS, Edges, acting, build, chosen, edges_of, require_ground
-from ._graph import added, changes_sign, read_graph, several
+from ._graph import added, changes_sign, read_graph
 from ..results import Design, Entry, Radius
 from ..system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/network/04_network.ipynb #c45152d2
+# %% ../../nbs/api/network/04_network.ipynb #7ed2d689
 def from_graph(
     graph: Any,
     dynamics: str,
@@ -47,8 +47,9 @@ def from_graph(
         x_v' = -d_v x_v + Σ_u w_uv x_u, or x_v' = -d_v x_v + Σ_u w_uv (x_u - x_v).
     decay : float, sequence or mapping
         The rates d: one for all nodes, one for each, or `{node: rate}` with 0 for the others.
-    grounded : collection of nodes
-        The nodes that are held at zero. They have no state.
+    grounded : collection of nodes, or Boolean mask
+        The nodes that are held at zero. They have no state. A Laplacian network with no ground and no
+        decay is a consensus network: ask for its radius with `ignore_fixed_modes=True`.
     free : collection of (u, v), optional
         The edges that can change. By default, all that have an effect, self-loops included.
     dt : float
@@ -78,9 +79,8 @@ def from_graph(
     checked_choice("dynamics", dynamics, DYNAMICS)
     dt = checked_number("dt", float(dt) if isinstance(dt, bool) else dt, zero=True)
     found = read_graph(graph, directed, weight, nodes)
-    rates, held = found.per_node("decay", decay), np.zeros(len(found.nodes), bool)
-    held[[found.node("grounded", node) for node in several("grounded", grounded, "[node]")]] = True
-    if dynamics == "laplacian":
+    rates, held = found.per_node("decay", decay), found.members("grounded", grounded)
+    if dynamics == "laplacian" and (held.any() or rates.any()):
         require_ground(found, held | (rates != 0))
     return build(found, dynamics, rates, held, dt, chosen("free", free, found, acting(found, dynamics, held)))
 

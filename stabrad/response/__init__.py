@@ -5,13 +5,17 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/response/00_overview.ipynb #f1a29637
+# %% ../../nbs/api/response/00_overview.ipynb #ac79b740
 from ._blocks import Blocks
+from ._definite import Definite, definite
 from ._function import FunctionPlant
 from ._loop import Loop, loop_of, parts_of
+from ._lyapunov import Energy
 from ._plant import EPS, FIXED, NUDGE, ROUNDING, Plant, Solve, row_norms, thin
 from ._projection import FEW, project
 from ._reduced import Improper, ZeroRadius
-from ._sparse import NoModes, SparsePlant, factorise, is_definite
+from ._shift_invert import arnoldi
+from ._solvers import factorise, improved
+from ._sparse import NoModes, SparsePlant
 from ._storage import NARROW, densified, make_plant, plant_of, without_idle_ports
 from ._transfer import BATCH, DenseResponse, Response, substitute

@@ -34,7 +34,7 @@ def arnoldi(
         V[k + 1], H[k + 1, k] = image / rest, rest
     return V, H
 
-# %% ../../nbs/api/response/11_shift_invert.ipynb #01e71ac5
+# %% ../../nbs/api/response/11_shift_invert.ipynb #fc6303c4
 ROUGH = 1e-3  # an error at which a mode can be located and ranked
 SHARP = 1e-9  # one at which it can be reported
 _STEPS = 30
@@ -49,7 +49,7 @@ class Mode(NamedTuple):
 
 
 class Nearby(NamedTuple):
-    """The Ritz values, nearest first. `vectors` has a row for each, which is zero unless it is ROUGH or better."""
+    """The Ritz values, nearest first. A row of `vectors` is zero unless its error is ROUGH or less."""
 
     values: np.ndarray
     errors: np.ndarray
@@ -96,7 +96,7 @@ class Shifted(NamedTuple):
             vectors[rough] = Z = Z / row_norms(Z)[:, None]
             masses = plant.mass(Z.T, transpose).T
             misses = row_norms(plant.times(Z.T, self.theta, transpose).T - values[rough, None] * masses)
-            misses -= ROUNDING * (plant.size + abs(values[rough]))
+            misses -= plant.resolution + ROUNDING * abs(values[rough])
             errors[rough] = np.maximum(errors[rough], misses * abs(images[rough]) / row_norms(masses))
         return Nearby(values, np.nan_to_num(errors, nan=np.inf), vectors)
 

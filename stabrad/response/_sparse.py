@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SparseLoop', 'NoModes', 'SparseStructure', 'SparsePlant']
 
-# %% ../../nbs/api/response/15_sparse.ipynb #d1480c26
+# %% ../../nbs/api/response/15_sparse.ipynb #84b082c1
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,13 +19,13 @@ from ..progress import seconds_left
 from ._boundary_modes import BoundaryModes
 from ._deflation import Deflation
 from ._lyapunov import Energy, dominance, energies, is_diagonal, is_semidefinite, is_symmetric
-from ._plant import EPS, ROUNDING, Eigenvectors, Plant, Solve
+from ._plant import EPS, NUDGE, ROUNDING, Eigenvectors, Plant, Solve
 from ._shift_invert import SHARP, modes_near
 from ._solvers import Krylov, corrected, factorise, memory_limit, prefers_krylov, solver_from
 from ._sparse_stability import unproven_stability
 from ..system import Matrix, dense
 
-# %% ../../nbs/api/response/15_sparse.ipynb #8c66d95a
+# %% ../../nbs/api/response/15_sparse.ipynb #23ccf899
 _LOW_RANK = 32
 _BYTES_PER_ENTRY = 200  # of B Δ C, with its copies and its share of the LU factors
 
@@ -57,6 +57,11 @@ class SparseLoop(Plant):
     def iterative(self) -> bool:
         """Whether solves are by a Krylov method."""
         return prefers_krylov(self.region.point(0.0).real * self.mass_matrix - self.A)
+
+    @property
+    def resolution(self) -> float:
+        """The residual that the errors of the solves can leave in an eigenvector of length 1."""
+        return (self.size or 1) * (NUDGE if self.iterative else ROUNDING)
 
     def times(self, X: np.ndarray, theta: np.ndarray | None = None, transpose: bool = False) -> np.ndarray:
         """A(theta) X, or its transpose times X."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['has_cheap_proof', 'unstable_mode', 'unproven_stability']
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #d8e0056b
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #e9b389f4
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ from ..errors import UnstableError
 from ..progress import out_of_time
 from ._blocks import Blocks
 from ._deflation import fixed_by
-from ._dense import require_stable_blocks
+from ._dense import FIXED_HINT, require_stable_blocks
 from ._plant import NUDGE, ROUNDING, refusal
 from ._shift_invert import ROUGH, SHARP, Mode, Shifted, modes_near, outermost
 
@@ -49,10 +49,10 @@ def _stable_by_blocks(plant: "SparsePlant") -> bool:
             return False
     return True
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #8c58b448
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #8a4ae453
 def _integrator(plant: "SparsePlant") -> Mode | None:
     s, size, vectors = complex(plant.region.origin), plant.size or 1, []
-    solve, tolerance = plant.solver(s + ROUNDING * size), size * (NUDGE if plant.iterative else 8 * ROUNDING)
+    solve, tolerance = plant.solver(s + ROUNDING * size), 8 * plant.resolution
     for transpose in (True, False):
         x, tries = np.random.default_rng(0).random(plant.A.shape[0]), []
         for _ in range(3):
@@ -97,7 +97,7 @@ def unstable_mode(plant: "SparsePlant") -> Mode | None:
                 return Mode(value, *plant.mode_near(value))
     return None
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #ec6f242d
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #d224ec52
 _WELL_CONDITIONED = 1e4
 
 
@@ -105,8 +105,7 @@ def _refusal(plant: "SparsePlant", mode: Mode, condition: float) -> UnstableErro
     error = refusal(plant.region, mode.value, ROUNDING * plant.size, ROUNDING * plant.size * condition)
     if plant.ignore_fixed_modes or not any(fixed_by(plant, mode)):
         return error
-    hint = "No perturbation moves that mode: pass ignore_fixed_modes=True to set it aside."
-    return UnstableError(f"{error} {hint}", mode.value)
+    return UnstableError(f"{error} {FIXED_HINT}", mode.value)
 
 
 def unproven_stability(plant: "SparsePlant") -> str:

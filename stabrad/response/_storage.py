@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DENSE_UP_TO', 'NARROW', 'make_plant', 'densified', 'used_ports', 'without_idle_ports', 'plant_of']
 
-# %% ../../nbs/api/response/04_storage.ipynb #537c5579
+# %% ../../nbs/api/response/04_storage.ipynb #d3e4e459
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +14,9 @@ import scipy.sparse as sp
 
 from ..errors import InputError
 from ._function import FunctionPlant
-from ._plant import ClosedLoop, Plant, thin
+from ._plant import ClosedLoop, Plant
 from ._reduced import reduced
-from ._sparse import SparsePlant
+from ._sparse_preparation import sparse_plant
 from stabrad.system import (
     FROBENIUS,
     Matrix,
@@ -29,7 +29,7 @@ from stabrad.system import (
     pattern_of,
 )
 
-# %% ../../nbs/api/response/04_storage.ipynb #2e84caa4
+# %% ../../nbs/api/response/04_storage.ipynb #9fb2ebf2
 DENSE_UP_TO = 700
 NARROW = 24  # with at most this many inputs or outputs, G(s) is formed as a matrix
 _DENSE_BOUNDS_UP_TO = 2000  # states, inputs or outputs
@@ -63,8 +63,8 @@ def make_plant(
     )
     D = dense(D) if D is not None and abs(D).max() else None
     if large:
-        return SparsePlant(
-            sp.csr_array(A), thin(B), thin(C), pattern, region, 1.0, D, norm, E, ignore_fixed_modes
+        return sparse_plant(
+            A, B, C, pattern, region, D=D, E=E, norm=norm, ignore_fixed_modes=ignore_fixed_modes
         )
     return reduced(ClosedLoop(A, B, C, pattern, region, 1.0, D, norm, E, ignore_fixed_modes, noise=noise))
 

@@ -141,7 +141,7 @@ def _by_short_paths(plant: SparsePlant, s: float) -> list[np.ndarray]:
     entries = right[pattern.rows].multiply(left[pattern.columns]).sum(axis=1)
     return [np.bincount(pattern.rows, entries**2, pattern.shape[0])] * 2  # it gets two turns
 
-# %% ../../nbs/api/search/07_sparse.ipynb #e728486e
+# %% ../../nbs/api/search/07_sparse.ipynb #1eea322f
 def _starts(plant: SparsePlant, s: float, count: int, rng: np.random.Generator) -> Iterator[Iterator[Guess]]:
     """A power iteration from each start."""
     (B, C), pattern, (m, p), solve = plant.ports, plant.pattern, plant.pattern.shape, plant.solver(complex(s))
@@ -151,7 +151,7 @@ def _starts(plant: SparsePlant, s: float, count: int, rng: np.random.Generator) 
         u = B.T @ (z := improved(solve, zero, C.T @ (C @ x), True))
     yield power_iteration(plant, s, solve, x, x if plant.stays_symmetric else z)
     scores = np.column_stack(_by_short_paths(plant, s) + _by_probes(plant, solve, rng))
-    order = np.argsort(-scores, axis=0, kind="stable")[:count].ravel()  # each score takes its turn
+    order = np.argsort(-scores, axis=0, kind="stable")[:count].ravel().tolist()  # each score takes its turn
     for row in list(dict.fromkeys(order))[:count]:
         x = z = improved(solve, zero, B @ np.eye(1, m, row)[0])
         if not plant.stays_symmetric:
@@ -159,7 +159,7 @@ def _starts(plant: SparsePlant, s: float, count: int, rng: np.random.Generator) 
             z = improved(solve, zero, C.T @ seen, True)
         yield power_iteration(plant, s, solve, x, z)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #50479806
+# %% ../../nbs/api/search/07_sparse.ipynb #6bef0854
 _STARTS, _FIRST_ROUND, _LAST_ROUND = 16, 3, 150  # the rounds are in steps
 _CONVERGED = 1e-9  # the relative change of the norm in a step
 
@@ -169,8 +169,8 @@ class _Runner:
         self.guesses, self.norm, self.theta = guesses, math.inf, np.zeros(0)
 
     def advance(self, steps: int) -> float:
-        for norm, self.theta in islice(self.guesses, steps):
-            change, self.norm = abs(norm - self.norm), norm
+        for norm, theta in islice(self.guesses, steps):
+            change, self.norm, self.theta = abs(norm - self.norm), norm, theta
             if change < _CONVERGED * norm or out_of_time():
                 break
         return self.norm
@@ -228,7 +228,7 @@ def _search_wide(found: Candidates, plant: SparsePlant, shifts: list[complex]) -
     ]:
         found.explore_at(float(frequency), 4, 15, 1)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #2b65fce5
+# %% ../../nbs/api/search/07_sparse.ipynb #d4370682
 _QUICK, _THOROUGH = 2e4, 1e6  # discs along the boundary, times states
 _EXPOSED = 6  # modes
 _UNSETTLED = (
@@ -261,7 +261,7 @@ def search_sparse(found: Candidates, plant: SparsePlant, warm: bool = True) -> N
     plant.require_memory()
     if size > _LARGE_PATTERN and seconds_left() == math.inf and found.limit == math.inf:
         warn(
-            f"With {size:,} free entries the search will take about {size / 4e4:,.0f} s, and tries few starts. "
+            f"With {size:,} free entries the search tries few starts, and may take {size / 4e4:,.0f} s. "
             "Free only the entries that can change, as with S = (A != 0), or set time_limit."
         )
     for frequency in plant.region.real_frequencies:
@@ -272,12 +272,8 @@ def search_sparse(found: Candidates, plant: SparsePlant, warm: bool = True) -> N
     if found.done or (plant.real_worst_case and (found.minima or found.limit < math.inf)):
         return
     doubt = _search_oscillations(found, plant)
-    if (
-        (doubt or found.cap == math.inf)
-        and not found.done
-        and size <= _LARGE_PATTERN
-        and (whole := plant.dense_form())
-    ):
+    unsure = (doubt or found.cap == math.inf) and not found.done
+    if unsure and size <= _LARGE_PATTERN and (whole := plant.dense_form()):
         search_dense(small := _stand_in(found, whole), warm=warm)
         doubt = "" if _offer_best(found, small) else _UNSETTLED
     if doubt and not found.done:

@@ -146,7 +146,9 @@ PATH = nx.path_graph("abc")
     ("graph", "options", "message"),
     [
         (PATH, {"dynamics": "heat"}, "dynamics must be one of"),
-        (PATH, {"dynamics": "laplacian"}, "No path leads to node 'a'"),
+        (PATH, {"grounded": [True, False]}, "mask of 2 values"),
+        (PATH, {"grounded": [True, "a"]}, "mixes True and False"),
+        (nx.path_graph(4), {"grounded": [1, 0, 0, 0]}, "looks like a mask"),
         (nx.path_graph("abc", nx.DiGraph), {"dynamics": "laplacian", "grounded": ["b"]}, "node 'a'"),
         (PATH, {"grounded": "a"}, "must be a collection"),
         (PATH, {"grounded": ["z"]}, "'z', which is no node"),

@@ -93,11 +93,11 @@ def test_modes_that_were_not_seen_are_a_warning(monkeypatch):
     A, velocities = oscillators(400, np.full(400, 0.001))
     with pytest.warns(sr.StabradWarning, match="not seen|not proven"):
         result = sr.stability_radius(sr.System(A, velocities.T, velocities, sp.eye_array(400)), "la")
-    assert "stability of A is not proven" in result.message and "not seen" in result.message
+    assert "modes, near the boundary, were used" in result.message
 
 
 @pytest.mark.parametrize(
-    "call", [sr.complex_radius, sr.real_radius_2norm, partial(sr.stability_radius, gap=0.1)]
+    "call", [sr.complex_radius, sr.real_radius_2norm]
 )
 def test_dense_methods_refuse_a_huge_system(call):
     with pytest.raises(sr.InputError, match="needs dense matrices"):
