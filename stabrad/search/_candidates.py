@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PLAUSIBLE', 'Minima', 'ShortList', 'Candidates', 'warm_starts', 'wide_starts', 'search_dense']
 
-# %% ../../nbs/api/search/05_candidates.ipynb #2ae114be
+# %% ../../nbs/api/search/05_candidates.ipynb #be70663a
 import math
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
@@ -29,8 +29,9 @@ from stabrad.search._multistart import (
     stretch,
 )
 
-# %% ../../nbs/api/search/05_candidates.ipynb #4a01b579
-_MET = 1 + 1e-8  # times a lower bound: the bounds have met
+# %% ../../nbs/api/search/05_candidates.ipynb #a8daaab3
+_MET = 1 + 5e-7  # times a lower bound: a local minimum below this is the answer to six digits
+_BEATS = 1 - 1e-9  # times the cap: a descent that only ties with it is not finished
 _SAME = 1e-3  # the relative distance within which two local minima are one
 _HOPELESS, _HOPELESS_WIDE = 2, 10  # times the cap; with many inputs the guesses are rougher
 _NORM = attrgetter("norm")
@@ -67,7 +68,7 @@ class Minima:
         crossing, wide = land(self.exact, theta, frequency, u, w), isinstance(self.exact, Perturbed)
         if crossing is None or crossing.norm > (_HOPELESS_WIDE if wide else _HOPELESS) * self.cap:
             return None
-        crossing = descend(self.exact, crossing, self.cap / _MET, self.minima[:1])
+        crossing = descend(self.exact, crossing, self.cap * _BEATS, self.minima[:1])
         self.tried.append((crossing.theta, crossing.frequency))
         twins = [old for old in self.minima if _same(old, crossing) or joins(crossing, [old])]
         others = [old for old in self.minima if old not in twins]
@@ -173,10 +174,12 @@ def warm_starts(plant: Plant, seed: int, cap: float) -> Iterator[tuple[np.ndarra
         value = predicted(modes, theta := modes.step(k, modes.radii[k]))[k]
         yield theta, float(plant.region.frequency(value if modes.values[k].imag else value.real))
 
-# %% ../../nbs/api/search/05_candidates.ipynb #f890b772
-_STEPS, _STEPS_WIDE = 12, 25  # of a scan; with many inputs the null vectors converge slowly
-_REAL_STEPS, _RS, _RM = 12, 16, 96
+# %% ../../nbs/api/search/05_candidates.ipynb #787b811b
+_STEPS_REAL, _STEPS, _STEPS_WIDE = 10, 12, 25  # of a scan; with many inputs the null vectors converge slowly
+_PER_INPUT, _MOST_REAL = 12, 64  # starts at a real point
 _DESCENTS_REAL, _DESCENTS = 4, 6  # after each scan
+_RESONANT = 10  # times the gain at the real points
+_AGAIN, _MOST_SCANS = 3, 3  # a scan that divides the cap by the first is repeated
 
 
 def wide_starts(plant: Plant) -> int:
@@ -186,22 +189,32 @@ def wide_starts(plant: Plant) -> int:
     return int(np.clip(1e6 / (plant.A.shape[0] + plant.pattern.size), 24, 128))
 
 
+def _is_resonant(found: Candidates, peak: float | None) -> bool:
+    assert isinstance(response := found.response, DenseResponse)
+    if peak is not None and is_real(response.region, peak):
+        return False
+    gains = response.gains(np.array([peak or response.resonances[0], *response.region.real_frequencies]))
+    return bool(gains[0] > _RESONANT * gains[1:].max())
+
+# %% ../../nbs/api/search/05_candidates.ipynb #19b704f8
 def search_dense(found: Candidates, peak: float | None = None, warm: bool = True) -> None:
     """Add a dense plant's crossings to `found`. `peak` is the frequency of the highest gain."""
     plant, region, narrow = found.plant, found.plant.region, found.narrow
-    m, steps = plant.pattern.shape[0], _STEPS if narrow else _STEPS_WIDE
+    guesses = warm_starts(plant, found.seed, found.cap) if warm else iter(())
     if peak is not None and not (narrow and is_real(region, peak)):
         found.offer_leading(peak)
+    if narrow and warm and not found.minima and _is_resonant(found, peak):
+        any(found.offer(*guess) for guess in guesses)  # until one lands
     for frequency in region.real_frequencies + (math.inf,) * (plant.D is not None):
-        each = 1 if m == 1 else min(_RS * m, _RM) if narrow else wide_starts(plant)
-        found.explore_at(frequency, each, _REAL_STEPS if narrow else steps, _DESCENTS_REAL)
-    for guess in (
-        warm_starts(plant, found.seed, found.cap) if warm and (not narrow or found.cap == math.inf) else []
-    ):
-        if not (found.minima and found.done):
-            found.offer(*guess)
-    if not found.done:
-        condition = found.exact if narrow else Swept(found.response)
-        assert isinstance(condition, FromResponse)
-        batches = along_boundary(condition, lambda: found.cap, found.effort, found.rng)
-        found.explore(condition, batches, steps, _DESCENTS)
+        m = plant.pattern.shape[0]
+        each = 1 if m == 1 else min(_PER_INPUT * m, _MOST_REAL) if narrow else wide_starts(plant)
+        found.explore_at(frequency, each, _STEPS_REAL if narrow else _STEPS_WIDE, _DESCENTS_REAL)
+    for guess in guesses if not found.minima or not (narrow or found.done) else []:
+        found.offer(*guess)
+    condition, before = found.exact if narrow else Swept(found.response), math.nan
+    assert isinstance(condition, FromResponse)
+    for _ in range(_MOST_SCANS):
+        if found.done or before <= _AGAIN * found.cap:
+            return
+        before, batches = found.cap, along_boundary(condition, lambda: found.cap, found.effort, found.rng)
+        found.explore(condition, batches, _STEPS if narrow else _STEPS_WIDE, _DESCENTS)

@@ -43,7 +43,7 @@ def times(M: np.ndarray, X: np.ndarray) -> np.ndarray:
 def is_real(region: Region, frequency: float) -> bool:
     return frequency == math.inf or frequency in region.real_frequencies
 
-# %% ../../nbs/api/search/01_crossing.ipynb #076ed856
+# %% ../../nbs/api/search/01_crossing.ipynb #f546242b
 class Linear(NamedTuple):
     """The equation a . dtheta + b dw = r, one point a row."""
 
@@ -70,15 +70,19 @@ class Condition(ABC):
     def linearise(self, theta: np.ndarray, frequency: np.ndarray, u: np.ndarray, w: np.ndarray) -> Linear:
         """The equation at each point. Where `u` is real, all rows are at one real point."""
 
+    def room(self, frequency: np.ndarray) -> np.ndarray:
+        """How far each frequency is from the ends of the boundary."""
+        return np.minimum(frequency, self.region.top - frequency)
+
     def widths(self, frequency: np.ndarray) -> np.ndarray:
         """How far each frequency may move before the equation stops being a guide."""
-        return np.minimum(frequency, self.region.top - frequency)
+        return self.room(frequency)
 
     def terms(self, theta: np.ndarray, frequency: float, linear: Linear) -> float:
         """The sum of the magnitudes that cancel in r at the last point, where the condition knows it."""
         return math.inf
 
-# %% ../../nbs/api/search/01_crossing.ipynb #aab11e58
+# %% ../../nbs/api/search/01_crossing.ipynb #748f72fb
 class FromResponse(Condition):
     """A condition that is computed from G."""
 
@@ -89,7 +93,7 @@ class FromResponse(Condition):
     def widths(self, frequency: np.ndarray) -> np.ndarray:
         if not isinstance(self.response, DenseResponse):
             return 0 * frequency
-        return np.minimum(self.response.widths(frequency), super().widths(frequency))
+        return np.minimum(self.response.widths(frequency), self.room(frequency))
 
     def apply(self, frequency: np.ndarray, X: np.ndarray, transpose: bool = False) -> tuple[Any, np.ndarray]:
         """The states, and G or its transpose, on each row of X."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SLACK', 'Points', 'scan', 'stretch', 'gains_at', 'starts_at', 'batch_size', 'along_boundary']
 
-# %% ../../nbs/api/search/04_multistart.ipynb #c1e7d2b5
+# %% ../../nbs/api/search/04_multistart.ipynb #8dc8b244
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ from stabrad.search._crossing import (
     dots,
     is_real,
     lengths,
+    times,
     unit,
 )
 from ..system import Norm
@@ -94,19 +95,22 @@ class _Step:
         (theta, frequency, *_, least), (*_, u, w, _) = self.points, self.restored
         return Points(theta + move[:, :-1], frequency + move[:, -1] * self.reach, u, w, least)
 
-# %% ../../nbs/api/search/04_multistart.ipynb #538093ff
+# %% ../../nbs/api/search/04_multistart.ipynb #93511ab7
 _SURE, _SETTLED = 1e-3, 0.02  # an error that lowers the cap; a relative slide that then ends the start
 _BOLDER, _SHYER = 1.5, 0.6  # factors on the share of the slide
 _RESTORING = 3  # the last steps
 _HALVINGS = 3, 5, 7  # the steps after which the worse half is dropped
+_SLID = 0.03  # of its first distance: a start this near a real point is left to the scan there
 _FEWEST = 8  # starts, below which nothing is saved by halving
-_NEAR, _FAR = 1.2, 3  # times the cap: what is still of interest, and how far a point may stray
+_NEAR = 1.2  # times a sure estimate: a cap, though no crossing has been landed yet
+_FAR, _LATE = 3, 2  # times the cap: how far a point may stray, at first and from half way
 
 
 def scan(condition: Condition, points: Points, cap: float, steps: int) -> Points:
     """The best guess that each start reaches, smallest first. `points.size` is the scale of each start."""
     live, share = np.arange(len(points.size)), np.full(len(points.size), 0.5)
     best = points.take(live)._replace(size=np.full(len(live), math.inf))
+    slid = _SLID * condition.room(points.frequency) if points.u.dtype == complex else None
     for count in range(steps):
         first_real = not count and points.u.dtype == float  # there the gain may say nothing of the pattern
         step = _Step(condition, points, cap, condition.leap ** (1 + first_real * 9))
@@ -123,10 +127,12 @@ def scan(condition: Condition, points: Points, cap: float, steps: int) -> Points
         )
         points.theta[:] *= np.minimum(1, _FAR * cap / (norms + TINY))[:, None]
         keep = (norms < math.inf) & ~(sure & (lengths(step.slide) < _SETTLED * step.scale))
+        if slid is not None:
+            keep &= condition.room(points.frequency) > slid[live]
+        merit = np.minimum(sizes, best.size[live])
         if count >= steps // 2:
-            keep &= (norms < 2 * cap) & (best.size[live] < _NEAR * cap)
+            keep &= np.maximum(norms, merit) < _LATE * cap
         if count in _HALVINGS and len(live) > _FEWEST:
-            merit = np.minimum(sizes, best.size[live])
             worse = merit > np.sort(merit)[max(len(live) // 2, _FEWEST - 1)]
             best.size[live[worse & keep]] = math.inf
             keep &= ~worse
@@ -175,8 +181,22 @@ def _strongest(condition: FromResponse, frequency: float, count: int, rng: np.ra
     order = np.argsort(-np.column_stack(scores), axis=0, kind="stable").ravel()
     return order[np.sort(np.unique(order, return_index=True)[1])][:count]
 
-# %% ../../nbs/api/search/04_multistart.ipynb #e25667dc
-_NO_CAP = 1e3  # times the least possible norm: the largest start where no crossing is known
+# %% ../../nbs/api/search/04_multistart.ipynb #015b4c67
+_POWER_STEPS = 6
+
+
+def _scale_to_crossing(condition: Inverted, starts: Points, random: np.ndarray, cap: float) -> None:
+    theta, u, w = starts.theta[random], starts.u[random], starts.w[random]
+    loop = condition.pattern.unpack(theta) @ condition.at_real_point(starts.frequency[0])
+    for _ in range(_POWER_STEPS):
+        u, w = unit(times(loop, u)), unit((w[:, None] @ loop)[:, 0])
+    image = times(loop, u)
+    mu = np.maximum(np.sqrt(lengths(times(loop, image))), condition.norm.of(theta) / (_FAR * cap))
+    usable = mu > 0
+    starts.theta[random] = theta / np.where(usable, np.copysign(mu, dots(u, image)), 1)[:, None]
+
+# %% ../../nbs/api/search/04_multistart.ipynb #3c74e6b9
+_NO_CAP, _WIDEST = 1e2, 1e4  # times the least possible norm: the largest start without a cap, and with one
 
 
 def starts_at(
@@ -203,17 +223,20 @@ def starts_at(
     np.put_along_axis(u[:, 1 : 1 + singles], chosen[:, :, None], 1, axis=2)
     least, u = np.repeat(1 / (leading[1] + math.sqrt(TINY)), each), unit(u.reshape(-1, m))
     low = least / stretch(condition.plant)
-    span = np.maximum(cap / low if cap < math.inf else _NO_CAP, 1)
+    span = np.clip(cap / low, 1, _WIDEST if cap < math.inf else _NO_CAP)
     norms = low * span ** np.sqrt(rng.random(len(u))) * (np.arange(len(u)) % each > singles)
     theta = condition.norm.steepest(rng.standard_normal((len(u), condition.pattern.size))) * norms[:, None]
-    return Points(theta, np.repeat(frequencies, each), u, u.conj(), least)
+    starts = Points(theta, np.repeat(frequencies, each), u, u.conj(), least)
+    if isinstance(condition, Inverted) and u.dtype == float:
+        _scale_to_crossing(condition, starts, norms > 0, cap)
+    return starts
 
-# %% ../../nbs/api/search/04_multistart.ipynb #f741998d
+# %% ../../nbs/api/search/04_multistart.ipynb #deedac6a
 _SPACING = 0.5  # of the frequencies, in distances to the nearest pole
-SLACK = 0.5  # a frequency is skipped where its gain is below this part of what the cap needs
+SLACK = 0.7  # a frequency is skipped where its gain is below this part of what the cap needs
 _ENTRIES = 1_500_000  # in the arrays of one batch
 _HIGHEST = 1e6  # times the size of A: the last frequency where no crossing is known
-_PER_INPUT, _EACH = 120, 4
+_PER_INPUT, _EACH, _MOST_EACH = 120, 4, 8
 
 
 def batch_size(condition: Condition) -> int:
@@ -236,7 +259,7 @@ def along_boundary(
     order = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > SLACK / (cap() * factor))]
     if isinstance(condition, Inverted):
         total = _PER_INPUT * min(condition.order, 8) * effort
-        each = 1 if condition.order == 1 else max(total // max(len(order), 30), _EACH)
+        each = 1 if condition.order == 1 else min(max(total // (len(order) or 1), _EACH), _MOST_EACH * effort)
     else:  # too dear to try them all: the highest gains, and a sample of the others
         each, total = 4, min(max(2 * batch, 8), 400) * effort
         order = np.concatenate([order[: total // 8], rng.permutation(order[total // 8 :])[: total // 8]])
