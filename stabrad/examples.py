@@ -156,14 +156,14 @@ def compleib(name: str, S: Any = None) -> System:
         raise InputError(f"There is no {path.name} in {folder}. " + _HOW_TO_GET.format(name=name))
     return load(path, _PAPER_PATTERNS.get(name) if S is None else S)
 
-# %% ../nbs/api/examples.ipynb #2b734c9e
+# %% ../nbs/api/examples.ipynb #70083c4c
 BUILT_IN: dict[str, Callable[[], System]] = {
     build.__name__: build for build in (case_i, case_ii, kp_full, kp_diagonal, example_1)
 }
 PARAMETRIC: dict[str, Callable[[], ParametricSystem]] = {
     build.__name__: build for build in (servo, two_cart, aircraft)
 }
-_PAPER_PLANTS = ("HF2D12", "HF2D13", "TG1", "AGS", "WEC2", "WEC3", "BDT1", "MFP", "UWV", "EB1", "PSM", "CDP")
+PAPER_PLANTS = ("HF2D12", "HF2D13", "TG1", "AGS", "WEC2", "WEC3", "BDT1", "MFP", "UWV", "EB1", "PSM", "CDP")
 
 
 def by_name(name: str) -> Any:

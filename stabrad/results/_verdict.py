@@ -104,11 +104,11 @@ def worst_case_text(result: Any) -> str:
     }.get(result.frequency) or f"it oscillates at {result.frequency:.4g} rad/s"
     return f"{'Predicted worst' if result.method == 'la' else 'Worst'} case: {changes}; {how}."
 
-# %% ../../nbs/api/results/03_verdict.ipynb #c31b17b4
+# %% ../../nbs/api/results/03_verdict.ipynb #e4fec362
 def limit_text(result: Any) -> str:
     """Which of several tolerances limits the margin most; empty where that is not known."""
     entries = result.ranking(2)
     if len(entries) < 2 or (result.gradient is None and result.norm != "fro"):
         return ""
-    gain = f"narrowing it by 1% widens the margin by {entries[0].share:.2g}%"
+    gain = f"each 1% added to it costs {entries[0].share:.2g}% of the margin"
     return f"The tolerance of {entries[0].name} limits the margin most: {gain}."

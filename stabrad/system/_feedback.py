@@ -16,7 +16,7 @@ from ._descriptor import sample_time
 from ._lti import from_model
 from ._traced import Traced, inverse
 
-# %% ../../nbs/api/system/22_feedback.ipynb #ff6a5d72
+# %% ../../nbs/api/system/22_feedback.ipynb #9cd513dd
 def _array(value: Any) -> np.ndarray:
     try:
         array = value.toarray() if sp.issparse(value) else np.asarray(value)
@@ -27,12 +27,12 @@ def _array(value: Any) -> np.ndarray:
     return array
 
 
-def _polynomial(coefficients: Any) -> np.ndarray:
+def _polynomial(coefficients: Any, trim: bool = True) -> np.ndarray:
     """The coefficients without leading zeros. A traced value is never taken for zero."""
     p = np.atleast_1d(_array(coefficients))
     if p.ndim > 1:
         raise InputError(f"a polynomial is one list of coefficients, and this has shape {p.shape}")
-    while len(p) > 1 and not isinstance(p[0], Traced) and p[0] == 0:
+    while trim and len(p) > 1 and not isinstance(p[0], Traced) and p[0] == 0:
         p = p[1:]
     return p
 
@@ -73,7 +73,7 @@ def state_matrix(model: Any) -> np.ndarray:
         raise InputError(f"it has shape {array.shape}")
     return array
 
-# %% ../../nbs/api/system/22_feedback.ipynb #9c4a96f6
+# %% ../../nbs/api/system/22_feedback.ipynb #c06f6cce
 def _state_space(A: Any, B: Any, C: Any, D: Any = 0) -> tuple[np.ndarray, ...]:
     A, B, C, D = np.atleast_2d(_array(A)), _array(B), np.atleast_2d(_array(C)), np.atleast_2d(_array(D))
     B = B.reshape(-1, 1) if B.ndim < 2 else B
@@ -93,7 +93,11 @@ def _read(side: Any) -> tuple[np.ndarray, ...]:
         matrices = {name: getattr(side, name) for name in "ABCD"} if hasattr(side, "A") else from_model(side)
         return _state_space(*(matrices[name] for name in "ABCD"))
     if isinstance(side, tuple | list) and len(side) in (2, 3, 4):
-        return tuple(map(_polynomial, side)) if len(side) == 2 else _state_space(*side)
+        return (
+            (_polynomial(side[0], trim=False), _polynomial(side[1]))
+            if len(side) == 2
+            else _state_space(*side)
+        )
     if isinstance(side, tuple | list):
         raise InputError(f"it has length {len(side)}")
     gain = np.atleast_2d(_array(side))
@@ -117,11 +121,11 @@ def _sides(plant: Any, controller: Any) -> list[tuple[np.ndarray, ...]]:
             raise InputError(f"The {name} must be {forms}, but {error}.") from None
     return sides
 
-# %% ../../nbs/api/system/22_feedback.ipynb #0331aa75
+# %% ../../nbs/api/system/22_feedback.ipynb #41bd7291
 def _realised(side: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
     if len(side) == 4:
         return side
-    num, den = side
+    num, den = _polynomial(side[0]), side[1]
     if len(num) > len(den):
         raise InputError(
             "A transfer function with more zeros than poles can only be in a loop with another transfer "

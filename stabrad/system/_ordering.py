@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Rows', 'Role', 'smallest_form']
 
-# %% ../../nbs/api/system/25_ordering.ipynb #9accff48
+# %% ../../nbs/api/system/25_ordering.ipynb #4740a525
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, reduce
@@ -16,7 +16,7 @@ import numpy as np
 
 from ..progress import out_of_time
 from ._channels import Form, constant, inverted, parallel, reduced, series
-from ._traced import Monomial, NotRational, Terms, Trace
+from ._traced import TOO_SLOW, Monomial, NotRational, Terms, Trace
 
 # %% ../../nbs/api/system/25_ordering.ipynb #283aa562
 Rows: TypeAlias = tuple[tuple[Terms, ...], ...]
@@ -59,7 +59,7 @@ def _times(M: np.ndarray, scalar: Form) -> Form:
     B, C, D = np.kron(left, scalar.B), np.kron(right, scalar.C), np.kron(np.eye(len(right)), scalar.D)
     return Form(M * scalar.A, B, C, D, np.tile(scalar.owner, len(right)))
 
-# %% ../../nbs/api/system/25_ordering.ipynb #b793e333
+# %% ../../nbs/api/system/25_ordering.ipynb #39a92c4a
 _AT_ONCE = 120  # channels that a sum gathers between reductions
 _MOST_CHANNELS = 600  # far more than a proof can use
 
@@ -69,7 +69,7 @@ def _checked(form: Form) -> Form:
         remedy = "Write it with fewer products of parameters, or fix those that matter least."
         raise NotRational(f"repeats its parameters more than {_MOST_CHANNELS} times", remedy)
     if out_of_time():
-        raise TimeoutError
+        raise NotRational(*TOO_SLOW)
     return form
 
 
@@ -113,8 +113,8 @@ class _Builder:
                 forms = [_checked(reduced(parallel(forms)))]
         return _checked(reduced(parallel(forms)))
 
-# %% ../../nbs/api/system/25_ordering.ipynb #f3b9bcce
-_MOST_WORK = 8_000  # channels handled, over all the orders that are tried
+# %% ../../nbs/api/system/25_ordering.ipynb #22b6839e
+_MOST_WORK = 3_000  # channels handled, over all the orders that are tried
 
 
 def _moves(order: tuple[int, ...]) -> Iterator[tuple[int, ...]]:

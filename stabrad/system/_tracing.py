@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['FractionalForm', 'fractional_form']
 
-# %% ../../nbs/api/system/27_tracing.ipynb #b512dfc7
+# %% ../../nbs/api/system/27_tracing.ipynb #e0b38639
+import textwrap
 import traceback
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from ._feedback import state_matrix
 from ._model import cached
 from ._ordering import Rows, smallest_form
 from ._parametric import ParametricSystem
-from ._traced import NotRational, Trace, terms_of
+from ._traced import ONLY_FLOATS, NotRational, Trace, terms_of
 from ._tracing_numpy import for_tracing
 
 # %% ../../nbs/api/system/27_tracing.ipynb #2f4c6571
@@ -40,12 +41,15 @@ class FractionalForm(NamedTuple):
         """A(θ). Raises LinAlgError where the model is singular."""
         return Form(*self[:5]).at(self.gains(theta))
 
-# %% ../../nbs/api/system/27_tracing.ipynb #c4c59391
+# %% ../../nbs/api/system/27_tracing.ipynb #e9d982ed
+_QUOTED = 80  # characters
+
+
 def _line(error: BaseException) -> str:
     """The last line that ran in the file of the user's function, as a clause."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__)[1:] if frame.line]
     lines = [frame.line for frame in frames if frame.filename == frames[0].filename]
-    return f", in `{lines[-1]:.70}`" if lines else ""
+    return f", in `{textwrap.shorten(lines[-1], _QUOTED, placeholder=' ...')}`" if lines else ""
 
 
 def _traced(function: Any, fixed: dict[str, Any], names: tuple[str, ...]) -> tuple[Trace, Rows]:
@@ -55,10 +59,8 @@ def _traced(function: Any, fixed: dict[str, Any], names: tuple[str, ...]) -> tup
         rows = tuple(tuple(map(terms_of, row)) for row in A)
     except Exception as error:
         line = _line(error)
-        remedy = "Build the model from +, -, *, /, whole powers, NumPy arrays and sr.feedback."
-        trace.refusal = trace.refusal or NotRational(
-            "passes its parameters to code that takes only floats", remedy
-        )
+        cause = "passes its parameters to code that takes only floats"
+        trace.refusal = trace.refusal or NotRational(cause, ONLY_FLOATS)
     if trace.refusal is not None:
         raise NotRational(trace.refusal.args[0] + line, trace.refusal.args[1])
     return trace, rows
@@ -91,7 +93,7 @@ def _build(model: ParametricSystem) -> FractionalForm:
         ) from None
     return FractionalForm(*form, drifts.below / spans, drifts.above / spans)
 
-# %% ../../nbs/api/system/27_tracing.ipynb #54aa5be5
+# %% ../../nbs/api/system/27_tracing.ipynb #5f53133d
 _SIZES = np.repeat([0, 1, 3, 10], [1, 8, 4, 3])  # of the drifts at which the two are compared
 _AGREE = 1e-9  # of an entry's terms
 _NOISE = 1e-13  # of the balanced matrix: what the function's own rounding leaves in an entry that is zero
@@ -122,6 +124,4 @@ def fractional_form(model: ParametricSystem) -> FractionalForm:
         remedy = "It must not test the type of a parameter, or read a variable that changes."
     except NotRational as error:
         cause, remedy = error.args
-    except TimeoutError:
-        cause, remedy = "was not traced in the time allowed", "Raise time_limit."
     raise NotRational(f"Nothing is proven, because the function {cause}. {remedy}")

@@ -26,11 +26,11 @@ from ..system import System, dense
 from ._analysis import Analysis
 from ._page import Status, dropdown, line
 
-# %% ../../nbs/api/widgets/07_model_input.ipynb #ffd6c7fd
+# %% ../../nbs/api/widgets/07_model_input.ipynb #774206d0
 def example_names() -> list[str]:
     """The built-in examples, and those of the paper's COMPleib plants that are at hand."""
     folder = os.environ.get("STABRAD_COMPLEIB")
-    plants = [name for name in examples._PAPER_PLANTS if folder and Path(folder, f"{name}.mat").is_file()]
+    plants = [name for name in examples.PAPER_PLANTS if folder and Path(folder, f"{name}.mat").is_file()]
     return [*examples.BUILT_IN, *plants]
 
 

@@ -65,7 +65,7 @@ def test_the_bracket_closes_and_holds_against_brute_force(system):
     assert 0.99 * result.value <= result.lower <= brute_radius(system, 2 * result.value) * (1 + 1e-7)
 
 
-@pytest.mark.parametrize("name", sr.examples._PAPER_PLANTS)
+@pytest.mark.parametrize("name", sr.examples.PAPER_PLANTS)
 def test_the_papers_plants_close_to_one_percent(name, compleib):
     result = sr.stability_radius(compleib(name), gap=0.01, time_limit=300)
     assert 0.99 * result.value <= result.lower <= result.value
