@@ -43,21 +43,26 @@ def _perturbation_verdict(result: Any) -> str:
         return f"No perturbation was found under which {_lost(result)}, but there may be one."
     return f"{_lost(result).capitalize()} under a perturbation of size {size} in {norm}, or perhaps less."
 
-# %% ../../nbs/api/results/03_verdict.ipynb #51ec2f58
+# %% ../../nbs/api/results/03_verdict.ipynb #2c12c490
+_USUAL_GAP = 0.01
+
+
 def _growth(result: Any) -> str:
     """How far the tolerances are from the limit."""
-    times, proven = f"{result.value:.3g}", _at_least(result, 3)
     if result.value == math.inf:
-        return f"The tolerances can grow at least {proven} times." if result.lower > 1 else ""
+        return f"The tolerances can grow at least {_at_least(result, 3)} times." if result.lower > 1 else ""
+    digits = min(max(2 - math.floor(math.log10(abs(result.value - 1) or 1)), 3), 6)  # to tell it from 1
+    proven = _at_least(result, digits)
     if result.value <= 1:
         safe = f" Up to {float(proven) * 100:g}% of them is proven safe." * bool(result.lower)
-        return f"{_lost(result).capitalize()} at {100 * result.value:.3g}% of the tolerances.{safe}"
-    if proven == rounded(result.value, ROUND_FLOOR, 3):
+        return f"{_lost(result).capitalize()} at {100 * result.value:.{digits}g}% of the tolerances.{safe}"
+    if proven == rounded(result.value, ROUND_FLOOR, digits):
         return f"The tolerances can grow {proven} times."
     doubt = f"{proven} times is proven" if result.lower else "a worse one may exist"
     if proven == "1":  # which the first sentence has said
-        doubt = "no growth is proven" if result.message else "gap=0.01 asks for a proof of that"
-    return f"The tolerances can grow {times} times before the worst case found ({doubt})."
+        unasked = result.gap > _USUAL_GAP and not result.message
+        doubt = f"gap={_USUAL_GAP} asks for a proof of that" if unasked else "no growth is proven"
+    return f"The tolerances can grow {result.value:.{digits}g} times before the worst case found ({doubt})."
 
 
 def _tolerance_verdict(result: Any) -> str:
@@ -70,9 +75,10 @@ def _tolerance_verdict(result: Any) -> str:
     if result.lower == math.inf:
         return f"{_holds(result)} for all values of the parameters (proven)."
     demands = demands_text(result)
+    fails = f"For some values {within} the poles do NOT keep {demands}."
     answer = {
         True: f"{_holds(result)} for all values {within} (proven).",
-        False: f"{f'The poles do NOT keep {demands}' if demands else 'NOT stable'} for some values {within}.",
+        False: fails if demands else f"NOT stable for some values {within}.",
         None: f"{_holds(result)} for all values {within} that were tried (not proven).",
     }
     return f"{answer[result.robust]} {_growth(result)}".rstrip()

@@ -135,7 +135,7 @@ def _realised(side: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
     D = num[:, :1] / den[0]
     return _companion(den), np.eye(len(den) - 1, 1) / den[0], num[:, 1:] - D * den[1:], D
 
-# %% ../../nbs/api/system/22_feedback.ipynb #e3dd61e6
+# %% ../../nbs/api/system/22_feedback.ipynb #7f1ba98d
 def feedback(plant: Any, controller: Any = 1) -> np.ndarray:
     """The state matrix of a plant and a controller in negative feedback.
 
@@ -159,8 +159,8 @@ def feedback(plant: Any, controller: Any = 1) -> np.ndarray:
     (A, B, C, D), (Ak, Bk, Ck, Dk) = _realised(first), _realised(second)
     if Dk.shape != D.T.shape:
         raise InputError(
-            f"The plant has {D.shape[1]} inputs and {len(D)} outputs, so the controller needs {len(D)} inputs "
-            f"and {D.shape[1]} outputs. It has {Dk.shape[1]} and {len(Dk)}."
+            f"The plant has {D.shape[1]} inputs and {len(D)} outputs, so the controller needs "
+            f"{len(D)} inputs and {D.shape[1]} outputs. It has {Dk.shape[1]} and {len(Dk)}."
         )
     u = -inverse(np.eye(len(Dk)) + Dk @ D) @ np.hstack([Dk @ C, Ck])
     y = np.hstack([C, np.zeros((len(C), len(Ak)))]) + D @ u

@@ -62,12 +62,12 @@ class Trace:
         self.refusal = NotRational(cause, remedy)
         raise self.refusal
 
-# %% ../../nbs/api/system/21_traced.ipynb #ac61028f
+# %% ../../nbs/api/system/21_traced.ipynb #907f0387
 _BRANCH = "Leave the test out, or analyse each branch as a model of its own."
 _OWN_PARAMETER = "Make that quantity a Parameter itself, with the range that it takes."
 ONLY_FLOATS = (
-    "Build the model from arithmetic, NumPy arrays and sr.feedback. In place of math.sqrt(x), expm or the like, "
-    "make the result a Parameter itself, or use a rational formula such as Tustin's."
+    "Build the model from arithmetic, NumPy arrays and sr.feedback. In place of math.sqrt(x), expm or the "
+    "like, make the result a Parameter itself, or use a rational formula such as Tustin's."
 )
 
 

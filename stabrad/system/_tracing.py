@@ -41,14 +41,14 @@ class FractionalForm(NamedTuple):
         """A(θ). Raises LinAlgError where the model is singular."""
         return Form(*self[:5]).at(self.gains(theta))
 
-# %% ../../nbs/api/system/27_tracing.ipynb #e9d982ed
+# %% ../../nbs/api/system/27_tracing.ipynb #2a688133
 _QUOTED = 80  # characters
 
 
 def _line(error: BaseException) -> str:
     """The last line that ran in the file of the user's function, as a clause."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__)[1:] if frame.line]
-    lines = [frame.line for frame in frames if frame.filename == frames[0].filename]
+    lines = [str(frame.line) for frame in frames if frame.filename == frames[0].filename]
     return f", in `{textwrap.shorten(lines[-1], _QUOTED, placeholder=' ...')}`" if lines else ""
 
 

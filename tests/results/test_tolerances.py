@@ -1,4 +1,4 @@
-"""What a result says about tolerances, held against closed forms, published margins and finite differences."""
+"""What results say about tolerances, against closed forms, published margins and finite differences."""
 
 import json
 import math
@@ -12,7 +12,11 @@ from stabrad import Parameter, ParametricSystem
 from stabrad.results import to_json
 
 FOREVER = 1e6
-UNEVEN = {"a": Parameter(2, range=(1.8, 3)), "b": Parameter(3, range=(2.5, 3.1)), "c": Parameter(2, percent=25)}
+UNEVEN = {
+    "a": Parameter(2, range=(1.8, 3)),
+    "b": Parameter(3, range=(2.5, 3.1)),
+    "c": Parameter(2, percent=25),
+}
 
 
 def cubic(a, b, c):
@@ -29,7 +33,9 @@ def test_routh_gives_the_margin_of_a_cubic():
     result = sr.stability_radius(ParametricSystem(cubic, UNEVEN), time_limit=FOREVER)
     margin = np.roots(np.polysub(np.polymul([-0.2, 2], [-0.5, 3]), [0.5, 2])).min()  # a b = c
     assert result.value == pytest.approx(margin, rel=1e-7) and result.robust
-    assert result.values == pytest.approx({"a": 2 - 0.2 * margin, "b": 3 - 0.5 * margin, "c": 2 + 0.5 * margin})
+    assert result.values == pytest.approx(
+        {"a": 2 - 0.2 * margin, "b": 3 - 0.5 * margin, "c": 2 + 0.5 * margin}
+    )
     assert {entry.name: entry.value for entry in result.ranking()} == pytest.approx(result.values)
     assert result.frequency == pytest.approx(math.sqrt(result.values["b"]))
 
@@ -40,7 +46,9 @@ def test_routh_gives_the_margin_of_a_cubic():
 )
 def test_the_examples(example, low, high):
     result = sr.stability_radius(sr.examples.by_name(example), time_limit=FOREVER)
-    assert low < result.value < high and result.verdict.startswith("Stable for all values within tolerance (proven)")
+    assert low < result.value < high and result.verdict.startswith(
+        "Stable for all values within tolerance (proven)"
+    )
 
 
 MODELS = {
@@ -82,7 +90,9 @@ def test_json_is_strict_and_names_stay_text():
 
 
 def test_results_cross_processes():
-    models = [ParametricSystem(lambda k, k0=k0: [1, k0 + k], {"k": Parameter(0, plus_minus=1)}) for k0 in (2, 3)]
+    models = [
+        ParametricSystem(lambda k, k0=k0: [1, k0 + k], {"k": Parameter(0, plus_minus=1)}) for k0 in (2, 3)
+    ]
     assert [result.values["k"] for result in sr.batch(models, n_jobs=2)] == pytest.approx([-2, -3])
     result = sr.stability_radius(sr.examples.servo(), "sla")
-    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)  # noqa: S301

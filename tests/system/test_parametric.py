@@ -141,7 +141,7 @@ def test_feedback_agrees_with_python_control(seed):
 def test_a_model_is_frozen_and_can_be_pickled():
     model = sr.examples.servo()
     plant_of(model)
-    for other in pickle.loads(pickle.dumps(model)), copy.deepcopy(model):
+    for other in pickle.loads(pickle.dumps(model)), copy.deepcopy(model):  # noqa: S301
         assert other.parameters == model.parameters and np.array_equal(other.A, model.A)
     with pytest.raises(AttributeError):
         model.dt = 1

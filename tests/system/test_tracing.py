@@ -1,6 +1,7 @@
 """Tracing: ordinary NumPy gives a small form that equals the function, and anything else is refused."""
 
 import math
+from contextlib import suppress
 from functools import partial, reduce
 
 import numpy as np
@@ -130,10 +131,8 @@ def test_units_do_not_change_the_form(name, scale):
 
 
 def caught(m, c, k):
-    try:
+    with suppress(Exception):
         k = math.fabs(k)
-    except Exception:
-        pass
     return [m, c, k]
 
 
