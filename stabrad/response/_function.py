@@ -44,14 +44,14 @@ def _evaluate(model: ParametricSystem, drifts: Drifts, values: np.ndarray) -> np
                 found[k] = np.nan
     return found
 
-# %% ../../nbs/api/response/20_function.ipynb #aa62dd16
+# %% ../../nbs/api/response/20_function.ipynb #04aa507f
 _STEP = EPS ** (1 / 3)
 _NEAR_ZERO = 1e-3  # of the drift: a value this small may be passing through zero, and sets no scale
 
 
 def _derivatives(model: ParametricSystem, drifts: Drifts, theta: np.ndarray) -> np.ndarray:
     """The derivative of A by each parameter's own value. It is one-sided where the function ends."""
-    values = drifts.nominal + drifts.changes(theta)
+    values = drifts.values(theta)
     reach = np.maximum(drifts.below, drifts.above) * np.maximum(abs(theta), 1)
     steps = np.diag(np.maximum(_STEP * abs(values).clip(_NEAR_ZERO * reach, reach), ROUNDING * abs(values)))
     points = np.vstack([values + steps, values - steps])
@@ -62,7 +62,7 @@ def _derivatives(model: ParametricSystem, drifts: Drifts, theta: np.ndarray) -> 
     widths = (points[:k] - points[k:]).diagonal()
     return (ends[:k] - ends[k:]) / np.where(widths, widths, 1)[:, None, None]
 
-# %% ../../nbs/api/response/20_function.ipynb #aebc753e
+# %% ../../nbs/api/response/20_function.ipynb #a8576d35
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FunctionPlant(DensePlant):
     """The plant of a ParametricSystem. Its B and C are zero, and stand for nothing."""
@@ -95,8 +95,9 @@ class FunctionPlant(DensePlant):
 
     def matrices(self, thetas: np.ndarray) -> np.ndarray:
         """A(theta) for each row: `inf` where the model is singular, and NaN where the function fails."""
-        values = self.drifts.nominal + self.drifts.changes(thetas)
-        return _evaluate(self.model, self.drifts, values) * (self.units / self.units[:, None])
+        return _evaluate(self.model, self.drifts, self.drifts.values(thetas)) * (
+            self.units / self.units[:, None]
+        )
 
     def undefined(self, theta: np.ndarray) -> bool:
         """Whether the function fails at this drift."""

@@ -43,14 +43,14 @@ def _perturbation_verdict(result: Any) -> str:
         return f"No perturbation was found under which {_lost(result)}, but there may be one."
     return f"{_lost(result).capitalize()} under a perturbation of size {size} in {norm}, or perhaps less."
 
-# %% ../../nbs/api/results/03_verdict.ipynb #2c12c490
+# %% ../../nbs/api/results/03_verdict.ipynb #00f24062
 _USUAL_GAP = 0.01
 
 
 def _growth(result: Any) -> str:
     """How far the tolerances are from the limit."""
     if result.value == math.inf:
-        return f"The tolerances can grow at least {_at_least(result, 3)} times." if result.lower > 1 else ""
+        return f"The tolerances can grow at least {_at_least(result, 3)} times." * (result.lower >= 1.01)
     digits = min(max(2 - math.floor(math.log10(abs(result.value - 1) or 1)), 3), 6)  # to tell it from 1
     proven = _at_least(result, digits)
     if result.value <= 1:

@@ -16,7 +16,7 @@ from ._descriptor import sample_time
 from ._lti import from_model
 from ._traced import Traced, inverse
 
-# %% ../../nbs/api/system/22_feedback.ipynb #9cd513dd
+# %% ../../nbs/api/system/22_feedback.ipynb #6b19cbb3
 def _array(value: Any) -> np.ndarray:
     try:
         array = value.toarray() if sp.issparse(value) else np.asarray(value)
@@ -27,12 +27,16 @@ def _array(value: Any) -> np.ndarray:
     return array
 
 
+def _is_zero(value: Any) -> bool:
+    return not isinstance(value, Traced) and value == 0
+
+
 def _polynomial(coefficients: Any, trim: bool = True) -> np.ndarray:
-    """The coefficients without leading zeros. A traced value is never taken for zero."""
+    """The coefficients, without leading zeros if `trim`. A traced value is never taken for zero."""
     p = np.atleast_1d(_array(coefficients))
-    if p.ndim > 1:
+    if p.ndim > 1 or not p.size:
         raise InputError(f"a polynomial is one list of coefficients, and this has shape {p.shape}")
-    while trim and len(p) > 1 and not isinstance(p[0], Traced) and p[0] == 0:
+    while trim and len(p) > 1 and _is_zero(p[0]):
         p = p[1:]
     return p
 
@@ -73,11 +77,11 @@ def state_matrix(model: Any) -> np.ndarray:
         raise InputError(f"it has shape {array.shape}")
     return array
 
-# %% ../../nbs/api/system/22_feedback.ipynb #c06f6cce
+# %% ../../nbs/api/system/22_feedback.ipynb #86626c04
 def _state_space(A: Any, B: Any, C: Any, D: Any = 0) -> tuple[np.ndarray, ...]:
     A, B, C, D = np.atleast_2d(_array(A)), _array(B), np.atleast_2d(_array(C)), np.atleast_2d(_array(D))
     B = B.reshape(-1, 1) if B.ndim < 2 else B
-    if D.size == 1 and not isinstance(D.item(), Traced) and D.item() == 0:
+    if D.size == 1 and _is_zero(D.item()):
         D = np.zeros((len(C), B.shape[1]))
     if A.shape != (len(B), len(B)) or C.shape[1] != len(A) or D.shape != (len(C), B.shape[1]):
         raise InputError(
@@ -105,7 +109,7 @@ def _read(side: Any) -> tuple[np.ndarray, ...]:
         return gain[0], np.ones(1)
     return np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain
 
-# %% ../../nbs/api/system/22_feedback.ipynb #4ae2ee40
+# %% ../../nbs/api/system/22_feedback.ipynb #eccb63d8
 def _sides(plant: Any, controller: Any) -> list[tuple[np.ndarray, ...]]:
     times = {sample_time("dt", side.dt) for side in (plant, controller) if is_library_model(side) and side.dt}
     if len(times) > 1:
@@ -115,7 +119,9 @@ def _sides(plant: Any, controller: Any) -> list[tuple[np.ndarray, ...]]:
     sides = []
     for name, side in ("plant", plant), ("controller", controller):
         try:
-            sides.append(_read(side))
+            sides.append(parts := _read(side))
+            if len(parts) == 2 and _is_zero(parts[1][0]):
+                raise InputError("its denominator is zero")
         except InputError as error:
             forms = "(num, den), (A, B, C, D), a gain, or a python-control or SciPy model"
             raise InputError(f"The {name} must be {forms}, but {error}.") from None

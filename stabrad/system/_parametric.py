@@ -23,7 +23,10 @@ from ._model import Model
 from ._parameter import Parameter, finite_number
 from ._pattern import Parameters, Pattern
 
-# %% ../../nbs/api/system/23_parametric.ipynb #cfa17ce9
+# %% ../../nbs/api/system/23_parametric.ipynb #5d248e86
+_ROUNDING = 4 * np.finfo(float).eps
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Drifts(Pattern):
     """The uncertain parameters' names, nominal values and spans."""
@@ -36,6 +39,11 @@ class Drifts(Pattern):
     def changes(self, theta: np.ndarray) -> np.ndarray:
         """Each parameter's change in its own units, for one drift or a stack."""
         return theta * np.where(theta > 0, self.above, self.below)
+
+    def values(self, theta: np.ndarray) -> np.ndarray:
+        """Each parameter's value. One that is zero to within rounding is zero."""
+        values = self.nominal + self.changes(theta)
+        return np.where(abs(values) > _ROUNDING * abs(self.nominal), values, 0)
 
     def unpack(self, theta: np.ndarray) -> np.ndarray:
         return np.array(theta)
@@ -151,10 +159,7 @@ def _sample_time(dt: Any, returned: Any) -> float:
         raise InputError(f"dt is {dt:g}, but the function's model has dt = {own:g}. Leave dt out.")
     return dt
 
-# %% ../../nbs/api/system/23_parametric.ipynb #31e5cb20
-_HAIR = 1e-9  # of the distance from the nominal values
-
-
+# %% ../../nbs/api/system/23_parametric.ipynb #d9248584
 class ParametricSystem(Model):
     """A linear system given as a function of physical parameters, some of which can drift.
 
@@ -207,8 +212,7 @@ class ParametricSystem(Model):
     def values(self, theta: Any) -> dict[str, float]:
         """The uncertain parameters in their own units, at a drift θ."""
         drifts = self._pattern
-        values = drifts.nominal + drifts.changes(drifts.pack("theta", theta))
-        return dict(zip(drifts.names, values.tolist(), strict=True))
+        return dict(zip(drifts.names, drifts.values(drifts.pack("theta", theta)).tolist(), strict=True))
 
     def drift(self, values: Mapping[str, float]) -> np.ndarray:
         """The drift θ that gives these values. Parameters that are left out are nominal."""
@@ -234,7 +238,11 @@ class ParametricSystem(Model):
         states = f"{len(self.A)} state{'s' * (len(self.A) > 1)}"
         return f"ParametricSystem({states}, uncertain {_listed(self.parameters)}, {time})"
 
-# %% ../../nbs/api/system/23_parametric.ipynb #90874671
+# %% ../../nbs/api/system/23_parametric.ipynb #80eb5edf
+_HAIRS = -1e-9, 2e-9  # of the distance from the nominal values; unequal, so that 1 / x**2 differs too
+_CONTINUOUS = 1e-3  # of the largest entry
+
+
 def _sized(model: ParametricSystem, values: dict[str, Any]) -> np.ndarray:
     A = _call(model.function, {**model.fixed, **values})[0]
     if A.shape != model.A.shape:
@@ -246,13 +254,19 @@ def matrix_at(model: ParametricSystem, values: dict[str, Any]) -> np.ndarray:
     """The state matrix, given a value for each uncertain parameter."""
     try:
         return _sized(model, values)
-    except InputError as error:
+    except (InputError, np.linalg.LinAlgError) as error:
         failure = error
     changes = {name: values[name] - p.nominal for name, p in model.parameters.items()}
     try:
-        for hair in -_HAIR, _HAIR:
+        inner, outer = (
             _sized(model, values | {name: values[name] + hair * x for name, x in changes.items()})
+            for hair in _HAIRS
+        )
     except (InputError, np.linalg.LinAlgError):
+        if isinstance(failure, np.linalg.LinAlgError):
+            raise failure from failure.__cause__
         where = ", ".join(f"{name} = {values[name]:.6g}" for name, x in changes.items() if x)
         raise InputError(f"At {where or 'these values'}, the function {failure}.") from failure.__cause__
-    raise np.linalg.LinAlgError(f"The function {failure}.")
+    if abs(inner - outer).max() > _CONTINUOUS * abs(inner).max():
+        raise np.linalg.LinAlgError(f"The model is singular at these values: {failure}.")
+    return inner

@@ -174,3 +174,10 @@ def test_derivatives_against_the_closed_form(unit, percent):
     for theta in 0, -1, 3:
         slope = plant.factors(one, one, np.array([float(theta)]))[1]
         assert slope == pytest.approx(share / (1 + share * theta) ** 2, rel=1e-6)
+
+
+def test_a_gain_of_exactly_zero_loses_nothing():
+    import control
+
+    model = ParametricSystem(lambda k: control.feedback(control.tf([k], [1, 3, 2])), K)
+    assert same_poles(model.matrix(k=0.0), [-1, -2])
