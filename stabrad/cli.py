@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../nbs/api/cli.ipynb #ececd925
+# %% ../nbs/api/cli.ipynb #ed26c3f0
 import argparse
 import dataclasses
-import json
 import math
 import os
 import re
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,14 +21,18 @@ from typing import Any, NoReturn
 
 import stabrad
 from .errors import InputError
-from .results import Design, Radius
-from .system import System
+from .radius import stability_radius, tightened
+from .results import Design, Radius, to_json
+from .system import NORMS, System
 
-# %% ../nbs/api/cli.ipynb #16a2d1e8
+# %% ../nbs/api/cli.ipynb #7781c141
 _FAILED, _MALFORMED, _TARGET_MISSED, _INTERRUPTED = 1, 2, 3, 130
-_KEYWORD = re.compile(r"\b(method|variable|decimal|encoding|dt|gap|beta|time_limit)=('[^']*'|[\w.+-]*\w|)")
+_KEYWORD = re.compile(
+    r"\b(method|variable|decimal|encoding|dt|gap|beta|time_limit|norm|decay|damping)=('[^']*'|[\w.+-]*\w|)"
+)
 _SWITCHES = {
     "overwrite=True": "--force",
+    "ignore_fixed_modes=True": "--ignore-fixed-modes",
     **{f"{name}=True": f"--{name}" for name in ("header", "labels")},
     **{f"{name}=False": f"--no-{name}" for name in ("header", "labels")},
 }
@@ -50,99 +54,124 @@ def _printable(text: str) -> str:
 def _say(kind: str, message: object) -> None:
     print(f"stabrad: {kind}: {_one_line(message)}", file=sys.stderr)
 
-# %% ../nbs/api/cli.ipynb #efd7cd00
+# %% ../nbs/api/cli.ipynb #2a6f0955
 _RANKED = 20
 
 
-def _strict(value: Any) -> Any:
-    """`value` with the floats that JSON lacks as text."""
-    if isinstance(value, dict):
-        return {name: _strict(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return json.dumps(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def _show(result: Radius | Design, args: argparse.Namespace) -> None:
-    if not args.json:
-        return print(_printable(str(result)))
     ranking = [dataclasses.asdict(entry) for entry in result.ranking(_RANKED)]
-    report = result.to_dict() | {"ranking": ranking, "warnings": args.warnings}
-    return print(json.dumps(_strict(report), allow_nan=False, default=str))
+    extra = {"ranking": ranking, "warnings": args.warnings}
+    print(to_json(result.to_dict() | extra) if args.json else _printable(str(result)))
 
-# %% ../nbs/api/cli.ipynb #d64158f9
+# %% ../nbs/api/cli.ipynb #31dca606
 _TABLE_OPTIONS = ("decimal", "header", "labels", "encoding")
 _METHOD_OPTIONS = ("method", "beta", "gap", "time_limit", "seed")
+_QUESTION_OPTIONS = ("norm", "decay", "damping", "ignore_fixed_modes")
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
-def _system(args: argparse.Namespace) -> System:
+def _is_python(file: str | None) -> bool:
+    return bool(re.search(r"\.py(:[^:/\\]*)?$", file or ""))
+
+
+def _model(args: argparse.Namespace) -> Any:
     """The model that the command line names."""
     from stabrad import examples, io
 
-    if args.example is None:
-        return io.load(args.file, args.pattern, **_given(args, "dt", "variable", *_TABLE_OPTIONS))
+    tables = _given(args, *_TABLE_OPTIONS)
+    if args.example is None and not _is_python(args.file):
+        return io.load(args.file, args.pattern, **_given(args, "dt", "variable"), **tables)
     if unused := _given(args, "dt", "variable"):
-        raise InputError(f"--{min(unused)} describes a FILE. Leave it out with --example.")
-    system = examples.by_name(args.example)
+        raise InputError(f"--{min(unused)} describes a FILE of matrices. Leave it out with this model.")
+    model = io.load_python(args.file) if args.example is None else examples.by_name(args.example)
     if args.pattern is None:
-        return system
-    return system.replace(S=io.load_matrix(args.pattern, "S", **_given(args, *_TABLE_OPTIONS)))
+        return model
+    _require_matrices(model, "--pattern")
+    return model.replace(S=io.load_matrix(args.pattern, "S", **tables))
+
+
+def _require_matrices(model: Any, option: str) -> None:
+    if not isinstance(model, System):
+        raise InputError(f"{option} needs a model of matrices, and this one is a function of parameters.")
+
+# %% ../nbs/api/cli.ipynb #2bad0f79
+_PROOF_SECONDS = 5.0
 
 
 def _radius(args: argparse.Namespace) -> int:
-    from stabrad.radius import stability_radius
-
-    options = _given(args, *_METHOD_OPTIONS)
-    _show(stability_radius(_system(args), **options, progress=args.progress), args)
+    model, start = _model(args), time.monotonic()
+    options = _given(args, *_METHOD_OPTIONS, *_QUESTION_OPTIONS)
+    result = stability_radius(model, **options, progress=args.progress)
+    if result.method == "search" and args.gap is None:
+        left = _PROOF_SECONDS if args.time_limit is None else args.time_limit + start - time.monotonic()
+        result = tightened(result, max(left, 0), args.progress)
+    _show(result, args)
     return 0
 
-# %% ../nbs/api/cli.ipynb #9315d30c
+# %% ../nbs/api/cli.ipynb #0b03a172
+def _changes(model: Any, args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `redesign` that say what may change."""
+    from stabrad import io
+
+    changes = _given(args, "limits")
+    if args.operator is not None:
+        _require_matrices(model, "--operator")
+        changes |= io.load_operator(args.operator, model, **_given(args, *_TABLE_OPTIONS))
+    if args.tune is None:
+        if not isinstance(model, System):
+            raise InputError("Say which gains may change, and their limits, such as --tune kp=2:30.")
+        return changes
+    if len(dict(args.tune)) < len(args.tune):
+        raise InputError("--tune names a gain twice. Give each gain's limits once.")
+    return changes | {"tune": dict(args.tune)}
+
+
+def _increased(model: Any, args: argparse.Namespace) -> float:
+    """The target that --increase asks for."""
+    options = _given(args, "seed", "time_limit", *_QUESTION_OPTIONS)
+    before = stability_radius(model, **options, progress=args.progress)
+    if before.value == math.inf:
+        raise InputError("No destabilising perturbation was found, so there is no radius to increase.")
+    return (1 + args.increase) * before.value
+
+# %% ../nbs/api/cli.ipynb #f5101b7f
 def _design(args: argparse.Namespace) -> int:
     from stabrad import io
-    from stabrad.radius import stability_radius
 
+    model = _model(args)
     if args.out is not None:
+        _require_matrices(model, "--out")
         io.require_writable(args.out, args.force)
-    system, target = _system(args), args.target
-    options = _given(args, *_METHOD_OPTIONS, "limits")
-    operator = (
-        io.load_operator(args.operator, system, **_given(args, *_TABLE_OPTIONS)) if args.operator else {}
-    )
-    if target is None:
-        before = stability_radius(system, **_given(args, "seed"), progress=args.progress)
-        target = (1 + args.increase) * before.value
-        if target == math.inf:
-            raise InputError("No destabilising perturbation was found, so there is no radius to increase.")
-    design = stabrad.redesign(system, target, **operator, **options, progress=args.progress)
+    options = _given(args, *_METHOD_OPTIONS, *_QUESTION_OPTIONS) | _changes(model, args)
+    target = _increased(model, args) if args.target is None else args.target
+    design = stabrad.redesign(model, target, **options, progress=args.progress)
     _show(design, args)
     if not design.target_met:
-        unsaved = f" {args.out} was not written." * (args.out is not None)
-        _say(
-            "error",
-            f"the radius reaches {design.radius.value:.6g}, not {target:.6g}. {design.message}{unsaved}",
-        )
+        reached = f"the radius reaches {design.radius.value:.6g}, not {design.target:.6g}."
+        _say("error", f"{reached} {design.message}" + f" {args.out} was not written." * bool(args.out))
         return _TARGET_MISSED
     if args.out is not None:
         io.save(design.system, args.out, overwrite=args.force)
         _say("saved", args.out)
     return 0
 
-
+# %% ../nbs/api/cli.ipynb #6d3b0e76
 def _explore(args: argparse.Namespace) -> int:
     from stabrad.widgets import serve
 
+    options = _given(args, "operator", "port", *_QUESTION_OPTIONS) | {"open_browser": args.browser}
     if not _given(args, "pattern", "dt", "variable", *_TABLE_OPTIONS):
-        return serve(args.file, example=args.example, port=args.port, open_browser=args.browser)
+        return serve(args.file, example=args.example, **options)
     if args.file is None and args.example is None:
         raise InputError("The options for reading a model need a FILE or --example.")
+    _require_matrices(model := _model(args), "An option for reading tables")
     with tempfile.TemporaryDirectory(prefix="stabrad-") as folder:
         path = Path(folder, f"{Path(args.file or args.example).resolve().stem}.npz")
-        stabrad.save(_system(args), path)
-        return serve(path, port=args.port, open_browser=args.browser)
+        stabrad.save(model, path)
+        return serve(path, **options)
 
 
 def _reproduce(args: argparse.Namespace) -> int:
@@ -150,7 +179,7 @@ def _reproduce(args: argparse.Namespace) -> int:
     print(*written, sep="\n")
     return 0
 
-# %% ../nbs/api/cli.ipynb #ee28c317
+# %% ../nbs/api/cli.ipynb #ce4723b4
 def _percent(text: str) -> float:
     """A positive percentage, as a fraction."""
     found = re.fullmatch(r"\+?(\d+\.?\d*|\.\d+) ?%", text)
@@ -159,6 +188,31 @@ def _percent(text: str) -> float:
             f"give a positive percentage with its sign, such as 20%, not {text!r}"
         )
     return float(found[1]) / 100
+
+
+def _fraction(text: str) -> float:
+    """A number, or a percentage."""
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a fraction such as 0.01 or 1%, not {text!r}") from None
+
+
+def _target(text: str) -> float | str:
+    try:
+        return text if text == "max" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number or max, not {text!r}") from None
+
+
+def _tuned(text: str) -> tuple[str, tuple[float, float]]:
+    """A gain's name and its limits."""
+    name, _, limits = text.partition("=")
+    try:
+        low, high = map(float, limits.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a name and limits, such as kp=2:30, not {text!r}") from None
+    return name.strip(), (low, high)
 
 
 def _port(text: str) -> int:
@@ -172,10 +226,10 @@ class _Parser(argparse.ArgumentParser):
         _say("error", f"{message}. See {self.prog} --help.")
         raise SystemExit(_MALFORMED)
 
-# %% ../nbs/api/cli.ipynb #9539bbcb
+# %% ../nbs/api/cli.ipynb #2bb1ccb4
 def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> None:
     add = parser.add_mutually_exclusive_group(required=required).add_argument
-    add("file", metavar="FILE", nargs="?", help="MAT, NPZ, XLSX or text, or a folder of A.*, B.*, C.*, S.*")
+    add("file", metavar="FILE", nargs="?", help="MAT, NPZ, XLSX, text, a folder of those, or model.py:name")
     add("--example", metavar="NAME", help=f"{', '.join(stabrad.examples.BUILT_IN)}, or a COMPleib plant")
     add, switch = parser.add_argument_group("reading the model").add_argument, argparse.BooleanOptionalAction
     add("--pattern", metavar="FILE", help="a file with the 0/1 matrix S, in place of the model's own")
@@ -187,35 +241,56 @@ def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> None:
     add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1250")
 
 
+def _add_question(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what is asked").add_argument
+    add(
+        "--norm", choices=tuple(NORMS), help="fro for a ball of drifts, max for a box; by default the model's"
+    )
+    add("--decay", type=float, metavar="RATE", help="the decay rate that every pole must keep, in 1/s")
+    add("--damping", type=_fraction, metavar="RATIO", help="the damping ratio that every pole must keep")
+    add("--ignore-fixed-modes", action="store_true", default=None, help="set aside poles that no drift moves")
+
+# %% ../nbs/api/cli.ipynb #cadd7ede
 def _add_progress(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-progress", dest="progress", action="store_false", help="show no progress bar")
 
 
-def _add_analysis(parser: argparse.ArgumentParser) -> None:
+def _add_analysis(parser: argparse.ArgumentParser, *methods: str) -> None:
     """The options that `radius` and `design` share."""
     _add_model(parser, required=True)
-    add = parser.add_argument
-    add("--method", choices=("search", "la", "sla"), help="search (the default), or one of the paper's")
-    add("--gap", type=float, metavar="G", help="prove the radius to this relative gap, such as 0.01")
-    add("--time-limit", type=float, metavar="SECONDS", help="when to stop that proof")
+    _add_question(parser)
+    add, paper = parser.add_argument, "la and sla are the paper's linear and successive linear approximations"
+    add("--method", choices=("search", "la", "sla", *methods), help=f"search is the default; {paper}")
+    add("--gap", type=_fraction, metavar="G", help="prove the radius to this relative gap, such as 1%%")
+    add("--time-limit", type=float, metavar="SECONDS", help="when to stop, and print the best result so far")
     add("--beta", type=float, metavar="B", help="the length of a step of sla")
     add("--seed", type=int, metavar="N", help="for the random starts")
     add("--json", action="store_true", help="print the result as JSON")
     _add_progress(parser)
 
 
+_OPERATOR_HELP = "the B, C and S of what may be redesigned; by default the model's"
+
+
 def _add_design(parser: argparse.ArgumentParser) -> None:
-    _add_analysis(parser)
+    _add_analysis(parser, "convex")
     add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("--target", type=float, metavar="X", help="the radius to reach")
+    add("--target", type=_target, metavar="X", help="the radius to reach; with --tune it may be max")
     add("--increase", type=_percent, metavar="P%", help="by how much the radius must grow, such as 20%%")
     add = parser.add_argument
+    add(
+        "--tune",
+        type=_tuned,
+        action="append",
+        metavar="NAME=LOW:HIGH",
+        help="a gain to tune; repeat for more",
+    )
     add("--limit", dest="limits", type=float, metavar="L", help="the most that any one entry may change")
-    add("--operator", metavar="FILE", help="the B, C and S of what may be redesigned; by default the model's")
+    add("--operator", metavar="FILE", help=_OPERATOR_HELP)
     add("--out", metavar="FILE", help="save the redesigned system, as .mat or .npz")
     add("--force", action="store_true", help="replace that file if it exists")
 
-
+# %% ../nbs/api/cli.ipynb #fe52cd6d
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="stabrad", description=stabrad.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"stabrad {stabrad.__version__}")
@@ -228,11 +303,13 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(run=run)
         return added
 
-    _add_analysis(command("radius", _radius, "find the smallest perturbation that destabilises"))
+    _add_analysis(command("radius", _radius, "find the smallest drift that destabilises"))
     _add_design(command("design", _design, "find the cheapest change that widens the radius"))
 
     explore = command("explore", _explore, "open the explorer in a browser")
     _add_model(explore, required=False)
+    _add_question(explore)
+    explore.add_argument("--operator", metavar="FILE", help=_OPERATOR_HELP)
     explore.add_argument("--port", type=_port, metavar="N", help="by default a free one")
     explore.add_argument("--no-browser", dest="browser", action="store_false", help="only print the address")
 

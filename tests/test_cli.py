@@ -15,12 +15,20 @@ from stabrad import validation
 from stabrad.cli import main
 from stabrad.widgets import _serve
 
+# The pole is at drift - gain, so the tolerance can grow `gain` times.
+MODEL = """
+import stabrad as sr
+loop = sr.ParametricSystem(lambda a, gain: [[a - gain]], {"a": sr.Parameter(0, plus_minus=1), "gain": 2})
+"""
+
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     """Run the command in a folder that holds lag.mat, x' = -2x, whose radius is 2."""
     monkeypatch.chdir(tmp_path)
     scipy.io.savemat("lag.mat", {"A": [[-2.0]]})
+
+    Path("model.py").write_text(MODEL)
 
     def command(line):
         status = main(line.split())
@@ -35,7 +43,7 @@ def strict(text):
 
 
 @pytest.mark.parametrize(
-    "options", ["", "--method la", "--method sla --beta 0.3", "--gap 0.01 --time-limit 9"]
+    "options", ["", "--method la", "--method sla --beta 0.3", "--gap 0.01 --time-limit 900", "--gap 1%"]
 )
 def test_radius(run, options):
     status, out, err = run(f"radius lag.mat --json {options}")
@@ -47,6 +55,37 @@ def test_radius(run, options):
 def test_an_example_prints_its_table(run):
     status, out, _ = run("radius --example case_ii")
     assert status == 0 and "2.2236" in out and "proven range" in out
+
+
+def test_the_default_is_proven_to_one_percent_and_leads_with_a_verdict(run, monkeypatch):
+    monkeypatch.setattr("stabrad.cli._PROOF_SECONDS", 900)
+    report = strict(run("radius --example case_ii --json")[1])
+    assert 0.99 * 2.2236 <= report["lower"] <= report["value"] < 2.2237
+    assert run("radius --example case_ii")[1].splitlines()[0] == report["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("options", "radius"), [("", 0.4), ("--norm max", 0.4), ("--decay 0.15", 0.1), ("--damping 5%", 0.2)]
+)
+def test_the_question(run, options, radius):
+    scipy.io.savemat("spring.mat", {"A": [[0, 1], [-4, -0.4]], "B": [[0.0], [1]], "C": [[0.0, 1]]})
+    assert strict(run(f"radius spring.mat --json {options}")[1])["value"] == pytest.approx(radius)
+
+
+def test_fixed_modes_are_named_with_their_option(run):
+    scipy.io.savemat("free.mat", {"A": [[0, 1], [0, -3.0]], "B": [[0.0], [1]], "C": [[0.0, 1]]})
+    status, _, (error,) = run("radius free.mat")
+    assert status == 1 and "--ignore-fixed-modes" in error
+    assert strict(run("radius free.mat --ignore-fixed-modes --json")[1])["value"] == pytest.approx(3)
+
+
+def test_a_model_from_a_python_file_is_analysed_and_tuned(run):
+    report = strict(run("radius model.py:loop --json")[1])
+    assert report["robust"] and report["values"]["a"] == pytest.approx(2)
+    for goal, gain in (("--target 3", 3), ("--increase 100%", 4), ("--target max", 5)):
+        status, out, _ = run(f"design model.py:loop {goal} --tune gain=1:5 --json")
+        assert status == 0 and strict(out)["values"]["gain"] == pytest.approx(gain, rel=1e-3)
+    assert run("design model.py:loop --target 6 --tune gain=1:5")[0] == 3
 
 
 def test_reading_options(run):
@@ -82,6 +121,16 @@ def test_infinity_is_text_and_warnings_are_lines(run):
         ("radius lag.mat --dt 0.1", 1, "eigenvalue -2"),
         ("radius lag.mat --beta 1", 1, "--method 'sla'"),
         ("radius lag.mat --gap nan", 1, "gap"),
+        ("radius lag.mat --gap tight", 2, "0.01 or 1%"),
+        ("radius lag.mat --method convex", 2, "invalid choice"),
+        ("radius lag.mat --decay 3", 1, "decay rate"),
+        ("radius model.py:absent", 1, "absent"),
+        ("radius model.py:loop --pattern lag.mat", 1, "function of parameters"),
+        ("design model.py:loop --target 3", 1, "--tune kp=2:30"),
+        ("design model.py:loop --target 3 --tune gain=5", 2, "kp=2:30"),
+        ("design model.py:loop --target 3 --tune gain=1:5 --tune gain=1:4", 1, "twice"),
+        ("design model.py:loop --target 3 --tune gain=1:5 --out new.mat", 1, "--out"),
+        ("design lag.mat --target 3 --tune gain=1:5", 1, "tune"),
         ("design lag.mat --target -1", 1, "target"),
         ("design lag.mat --target 3 --operator lag.mat", 1, "no matrix named B, C or S"),
     ],
@@ -109,7 +158,7 @@ def test_design_takes_an_operator(run):
     ("out", "cause"), [("lag.mat", "--force"), ("new.csv", ".npz"), ("no/new.mat", "folder")]
 )
 def test_design_checks_its_file_before_the_work(run, monkeypatch, out, cause):
-    monkeypatch.setattr("stabrad.design.redesign", pytest.fail)
+    monkeypatch.setattr("stabrad.redesign", pytest.fail)
     status, _, (error,) = run(f"design lag.mat --target 3 --out {out}")
     assert status == 1 and cause in error and sr.load("lag.mat").A == -2
 
@@ -124,14 +173,14 @@ def test_design_overwrites_when_forced_but_not_with_a_missed_target(run):
 def test_explore_hands_over_the_model(run, monkeypatch):
     calls = []
 
-    def serve(path=None, *, example=None, port=None, open_browser=True):
-        calls.append((path and sr.load(path).dt, example, port, open_browser))
+    def serve(path=None, *, example=None, port=None, open_browser=True, **question):
+        calls.append((path and sr.load(path).dt, example, port, open_browser, *question.values()))
         return 7
 
     monkeypatch.setattr(_serve, "serve", serve)
-    lines = ["explore", "explore --example case_i --port 8123 --no-browser", "explore lag.mat --dt 0.1"]
+    lines = ["explore", "explore --example case_i --port 8123 --no-browser", "explore lag.mat --dt 0.1 --norm max"]
     assert [run(line)[0] for line in lines] == [7, 7, 7]
-    assert calls == [(None, None, None, True), (None, "case_i", 8123, False), (0.1, None, None, True)]
+    assert calls == [(None, None, None, True), (None, "case_i", 8123, False), (0.1, None, None, True, "max")]
 
 
 def test_reproduce_overwrites_only_when_forced(run, monkeypatch):
