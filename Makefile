@@ -1,19 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)/oldest
 EXTRAS := dev,files,convex,lab,networks,cluster
 
-.PHONY: demo test check export lab docs bench
+.PHONY: demo test oldest check export lab docs bench
 
-demo: $(VENV)/.library ## Analyse the paper's Case II
-	@$(BIN)/stabrad radius --example case_ii --gap 0.001
+demo: $(VENV)/.library ## Analyse a servo with tolerances, and the paper's Case II
+	@$(BIN)/stabrad radius --example servo
 	@echo
-	@$(BIN)/stabrad radius --example case_ii --method la
-	@echo
-	@$(BIN)/stabrad radius --example case_ii --method sla
+	@$(BIN)/stabrad radius --example case_ii
 
 test: $(VENV)/.everything ## Run the tests and every notebook
 	$(BIN)/python -m pytest -n 2
+
+oldest: ## Run the tests with the least versions that settings.ini allows
+	$(PYTHON) -m venv $(OLDEST)
+	sed -n '/^dev/q; s/\[.*\]//; s/^  *\(.*\)>=/\1==/p' settings.ini > $(OLDEST)/versions.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/versions.txt --editable ".[$(EXTRAS)]"
+	$(OLDEST)/bin/python -m pytest -n 2
 
 check: $(VENV)/.everything ## Lint, format, types, layers, clean notebooks, export in sync
 	$(BIN)/ruff check .
@@ -44,5 +49,5 @@ $(VENV)/.library: settings.ini pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.everything: settings.ini pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS),matlab,slicot]"
 	@touch $@ $(VENV)/.library

@@ -12,6 +12,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from types import ModuleType
 from urllib.parse import quote, unquote, urlsplit
@@ -24,7 +25,10 @@ import stabrad
 
 ROOT = Path(__file__).resolve().parents[1]
 SECTIONS = {"guides": "Guides", "paper": "The paper", "api": "How it works"}
-LAST = "contributing"  # guides are listed by name, but for this one
+GUIDES = [
+    *("tolerances", "your_own_model", "belt_drive", "power_grid", "networks", "sensor_placement"),
+    *("what_goes_together", "choosing_a_method", "proofs", "trust", "performance", "contributing"),
+]
 STAMP = ".built"  # marks a folder as this script's own, which it may empty
 
 
@@ -44,6 +48,12 @@ class Page:
         return quote(Path(os.path.relpath(address, Path(self.address).parent)).as_posix())
 
 
+def reading_order(path: Path) -> tuple[int, Path]:
+    """A folder's own notebooks come before its subfolders', and the guides as `GUIDES` lists them."""
+    is_guide = path.parent.name == "guides" and path.stem in GUIDES
+    return GUIDES.index(path.stem) if is_guide else len(GUIDES) + len(path.parts), path
+
+
 def read_pages(root: Path, package: ModuleType) -> list[Page]:
     """Every page, in reading order."""
     folder, pages, exporters = root / "nbs", [], {}
@@ -53,7 +63,7 @@ def read_pages(root: Path, package: ModuleType) -> list[Page]:
 
     readme = root / "README.md"
     add(readme, "overview.html", markup.markdown(readme.read_text(encoding="utf-8")), label="Overview")
-    for path in sorted(folder.rglob("*.ipynb"), key=lambda path: (path.stem == LAST, path)):
+    for path in sorted(folder.rglob("*.ipynb"), key=reading_order):
         if ".ipynb_checkpoints" not in path.parts:
             cells, place = nbformat.read(path, as_version=4).cells, path.relative_to(folder)
             section = SECTIONS.get(place.parts[0], "Start")
@@ -92,17 +102,27 @@ def relink(page: Page, pages: list[Page], root: Path, out: Path) -> Iterator[str
             yield f"The link {given} leads to no page or file."
 
 
-def navigation(page: Page, pages: list[Page]) -> str:
-    parts = [f'<a class="name" href="{page.link_to(pages[0].address)}">stabrad</a>']
-    for section in dict.fromkeys(each.section for each in pages):
-        items = "".join(
+def links(page: Page, pages: list[Page]) -> str:
+    """A list of links from `page`, in which each package's notebooks fold under its name."""
+    items = []
+    for folder, group in groupby(pages, lambda each: each.source.parent):
+        listed = "".join(
             f'<li><a href="{page.link_to(each.address)}"{" aria-current=page" * (each is page)}>'
             f"{html.escape(each.title)}</a></li>"
-            for each in pages
-            if each.section == section
+            for each in group
         )
-        is_open = section in ("Start", page.section) or SECTIONS["api"] not in (section, page.section)
-        parts.append(f"<details{' open' * is_open}><summary>{section}</summary><ul>{items}</ul></details>")
+        if folder.parent.name == "api":
+            state = " open" * (folder == page.source.parent)
+            listed = f"<li><details{state}><summary>{folder.name}</summary><ul>{listed}</ul></details></li>"
+        items.append(listed)
+    return f"<ul>{''.join(items)}</ul>"
+
+
+def navigation(page: Page, pages: list[Page]) -> str:
+    parts = [f'<a class="name" href="{page.link_to(pages[0].address)}">stabrad</a>']
+    for section, group in groupby(pages, lambda each: each.section):
+        state = " open" * (section == page.section or SECTIONS["api"] not in (section, page.section))
+        parts.append(f"<details{state}><summary>{section}</summary>{links(page, list(group))}</details>")
     return "".join(parts)
 
 
