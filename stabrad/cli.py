@@ -63,7 +63,7 @@ def _show(result: Radius | Design, args: argparse.Namespace) -> None:
     extra = {"ranking": ranking, "warnings": args.warnings}
     print(to_json(result.to_dict() | extra) if args.json else _printable(str(result)))
 
-# %% ../nbs/api/cli.ipynb #31dca606
+# %% ../nbs/api/cli.ipynb #8cc24bc2
 _TABLE_OPTIONS = ("decimal", "header", "labels", "encoding")
 _METHOD_OPTIONS = ("method", "beta", "gap", "time_limit", "seed")
 _QUESTION_OPTIONS = ("norm", "decay", "damping", "ignore_fixed_modes")
@@ -74,7 +74,7 @@ def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def _is_python(file: str | None) -> bool:
-    return bool(re.search(r"\.py(:[^:/\\]*)?$", file or ""))
+    return bool(re.search(r"\.py:\w*$", file or ""))
 
 
 def _model(args: argparse.Namespace) -> Any:

@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/sla.ipynb #185d42a2
+# %% ../nbs/api/sla.ipynb #c64dca5a
 import math
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 from scipy.optimize import brentq
@@ -232,12 +231,3 @@ def abscissa(
     deltas = tuple(map(pattern_of(problem.system).unpack, thetas))
     options = asked(problem, plant.fixed_modes)
     return Abscissa(gammas, values, deltas, "sla", problem.system, " ".join(notes), **options)
-
-# %% ../nbs/api/sla.ipynb #a4532f79
-def warm_start(plant: Plant, norm: float, seed: int) -> tuple[np.ndarray, float]:
-    """Theta and its frequency after a few long steps towards a radius near `norm`: a warm start."""
-    for theta, modes in islice(iterates(plant, norm / 2, seed, retries=2), 4):
-        found = theta, float(plant.region.frequency(modes.values[0]))
-        if modes.margins[0] >= 0:
-            break
-    return found
