@@ -13,7 +13,6 @@ import scipy.io
 import stabrad as sr
 from stabrad import validation
 from stabrad.cli import main
-from stabrad.widgets import _serve
 
 # The pole is at drift - gain, so the tolerance can grow `gain` times.
 MODEL = """
@@ -177,7 +176,7 @@ def test_explore_hands_over_the_model(run, monkeypatch):
         calls.append((path and sr.load(path).dt, example, port, open_browser, *question.values()))
         return 7
 
-    monkeypatch.setattr(_serve, "serve", serve)
+    monkeypatch.setattr("stabrad.widgets.serve", serve)
     lines = ["explore", "explore --example case_i --port 8123 --no-browser", "explore lag.mat --dt 0.1 --norm max"]
     assert [run(line)[0] for line in lines] == [7, 7, 7]
     assert calls == [(None, None, None, True), (None, "case_i", 8123, False), (0.1, None, None, True, "max")]
