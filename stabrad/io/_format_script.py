@@ -99,9 +99,8 @@ def _value(text: str, depth: int = 0) -> np.ndarray:
             return bracketed(text)
     raise InputError(f"{shown(text)} is not a literal, and code is never run. Write the numbers out.")
 
-# %% ../../nbs/api/io/10_format_script.ipynb #6786118f
+# %% ../../nbs/api/io/10_format_script.ipynb #ecda95d5
 _DOCSTRING = re.compile(r"^(\"{3}|'{3}).*?\1", re.MULTILINE | re.DOTALL)
-_COMMENT = re.compile(r"[%#].*|(\.\.\.)(?![\s,]*[-+]?[\d.]+(?:e\S+)?(?:[\s,\]]|$)).+")
 _CONTINUATION = "\v"  # stands for a line end after "...", and counts as a space
 _HARMLESS = re.compile(r"(?:clc|close all|format|import|from|pkg load)\b[\w .,*]*")
 _ASSIGNMENT = re.compile(r"([A-Za-z_][\w.]*)\s*=\s*(.*)", re.DOTALL)
@@ -110,12 +109,13 @@ _OPENING = rf"(?:[-−]|[-+\d.e]+ ?\.?\* ?)?(?:(?:np\.|numpy\.)?(?:{_FUNCTIONS})
 
 
 def _without_comments(text: str) -> str:
-    lines, depth = [], 0
+    lines, depth, python = [], 0, "[[" in text
     for line in _DOCSTRING.sub(lambda block: "\n" * block[0].count("\n"), text).split("\n"):
         depth = max(depth + (line.strip() in ("%{", "#{")) - (line.strip() in ("%}", "#}")), 0)
-        code = "" if depth else _COMMENT.sub(r"\1", line) if re.search(r"[%#]|\.\.\.", line) else line
-        continued = code.rstrip().endswith("...") and line.strip() != "..."
-        lines.append(code.rstrip()[:-3] + _CONTINUATION if continued else code + "\n")
+        code = "" if depth else line.partition("%")[0].partition("#")[0]
+        before, dots, after = code.partition("...")
+        shortened = python and (after.strip() or not before.strip())
+        lines.append(before + _CONTINUATION if dots and not shortened else code + "\n")
     return "".join(lines)
 
 

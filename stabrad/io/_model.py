@@ -43,7 +43,7 @@ def _pick(model: Contents, role: str) -> Any:
         raise InputError(f"{name} is not a matrix of numbers. Save it as one, or rename it.")
     return None if role not in "ABC" and 0 in matrix_in(value).shape else value
 
-# %% ../../nbs/api/io/17_model.ipynb #7cfbd36a
+# %% ../../nbs/api/io/17_model.ipynb #ec863d64
 def _is_pattern(M: Any) -> bool:
     return not (M.astype(bool) != M).sum()
 
@@ -54,7 +54,11 @@ def _is_stranger(name: str, value: Any, other_case: bool, shapes: dict[str, tupl
     if M is None or 0 in M.shape or getattr(value, "others", None):  # a table may have a reading that fits
         return M is None and (role == "S" or other_case) and not isinstance(value, InputError)
     fitting = fits(role, M, shapes)
-    if role == "S" and not _is_pattern(M) and (not fitting or np.iscomplexobj(M) or M.min() < 0):
+    if (
+        role == "S"
+        and not _is_pattern(M)
+        and (other_case and is_scalar(M) or not fitting or np.iscomplexobj(M) or M.min() < 0)
+    ):
         return True
     return other_case and (
         not fitting or role == "D" and is_scalar(M) and sizes(shapes)[0] > 1 and M.sum() != 0

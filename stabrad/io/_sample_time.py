@@ -15,11 +15,11 @@ from ._numbers import shown
 from ._variables import Contents, is_scalar, matrix_in, named, nested, role_of
 from ..system import System
 
-# %% ../../nbs/api/io/18_sample_time.ipynb #5e47891f
-_NAME = r"d_?t|delta_?t|[tf]_?s(?:amp\w*)?|sampl\w+[ _]?(?:time|period|rate|interval|frequency)|(?:time|step)[ _]?(?:step|size)"
+# %% ../../nbs/api/io/18_sample_time.ipynb #d4526ddf
+_NAME = r"d_?t|delta_?t|[tf]_?s(?:amp\w*)?|time[ _]?step|sampl\w+?[ _-]?(?:time|period|rate|interval)"
 _TELLING = re.compile(
-    rf"(?<![\w/])(?:{_NAME})\b(?: ?[(\[]\w+[)\]]| of| is)?[^\w\n]{{1,4}}(?:[\d.,]*[1-9]|true|unspecified)"
-    r"|\bdiscrete(?![ _]states)|\bdiscreti[sz]ed|\bsampled\b|[(\[][kt] ?\+ ?1[)\]]",
+    rf"(?<![\w/])(?:{_NAME})\b(?: ?[(\[]\w+[)\]])?\W{{1,4}}(?:[\d.,]*[1-9]|true)"  # Ts (s) = 0.1
+    r"|\bsampl(?:ed\b|ing|e[ -](?:time|period|rate))|\bdiscret(?!e[ _]states)|[(\[][kt] ?\+ ?1[)\]]",
     re.IGNORECASE,
 )
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Row', 'rows_of', 'doubt_about', 'named_readings', 'as_contents']
 
-# %% ../../nbs/api/io/14_tables.ipynb #abc83b9a
+# %% ../../nbs/api/io/14_tables.ipynb #134f83c8
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import InputError
 from ._file import Options
-from ._numbers import decimal_marks, is_entry, number, row_values, shown
+from ._numbers import Label, decimal_marks, is_entry, is_number, number, row_values, shown
 from ._variables import MOST_CELLS, Contents, Table, require_cells, role_of
 
 # %% ../../nbs/api/io/14_tables.ipynb #6f5bb240
@@ -75,6 +75,19 @@ def _is_note(row: Row, apart: bool, body: _Shape) -> bool:
     if (sum(shape) == sum(body) and not row.cells[-1].endswith(".")) or shape.entries >= shape.words:
         return False
     return apart or not (shape.entries or body.words)
+
+# %% ../../nbs/api/io/14_tables.ipynb #77620236
+def _mark_labels(rows: list[Row]) -> None:
+    top = next((row for row in rows if any(map(is_entry, row.cells))), Row(0, []))
+    column = [(row, 0) for row in rows if any(map(is_number, row.cells[1:]))]
+    for places in ([(top, index) for index, cell in enumerate(top.cells) if cell], column):
+        cells = [row.cells[index] for row, index in places]
+        entries = list(filter(is_entry, cells))
+        if len(entries) < len(set(cells)) == len(cells) and all(
+            e.isalpha() and not is_number(e) for e in entries
+        ):
+            for row, index in places:
+                row.cells[index] = Label(row.cells[index])
 
 # %% ../../nbs/api/io/14_tables.ipynb #7bcc1965
 def _split(rows: list[Row]) -> tuple[list[Row], list[Row], list[Row]]:
@@ -236,7 +249,7 @@ def _header(above: list[Row], width: int, unit: str) -> tuple[list[str] | None, 
     wider = unit != "words" and rows and len(rows[-1]) == width + 1 > 2 and all(rows[-1][1:])
     return rows[-1] if wider else None, ""
 
-# %% ../../nbs/api/io/14_tables.ipynb #d9ba3a1e
+# %% ../../nbs/api/io/14_tables.ipynb #8e5e0c53
 def _suspicious(first: _Layout, *others: _Layout) -> _Layout:
     """The likeliest layout, in doubt if it takes as data three or more counts that stand out from it."""
     counts = {"columns": len(first.body[0].cells) - first.labelled, "rows": len(first.body)}
@@ -252,6 +265,7 @@ def _suspicious(first: _Layout, *others: _Layout) -> _Layout:
 
 def _readings(rows: list[Row], options: Options, delimiter: str) -> list[Table]:
     """Each way to read rows as one matrix, the likeliest first. A sheet has no `delimiter`."""
+    _mark_labels(rows)
     above, body, below = _split(rows)
     if not body:
         return []

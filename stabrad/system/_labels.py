@@ -44,23 +44,39 @@ def are_words(names: Sequence[str] | None) -> bool:
     """Whether labels say more than a row's number does."""
     return not all(re.fullmatch(r"[\d.+-]+", name) for name in names or ())
 
-# %% ../../nbs/api/system/03_labels.ipynb #49bce252
-def _compare(one: str, first: tuple[str, ...], other: str, second: tuple[str, ...]) -> None:
-    left, right = ([name.casefold().replace(" ", "") for name in names] for names in (first, second))
+# %% ../../nbs/api/system/03_labels.ipynb #c7edf587
+_DECORATION = re.compile(r"\s|[(\[].*[)\]]$|_?dot$|'$|^d(?=.+/dt$)|/dt$")
+
+
+def _conflict(one: str, first: tuple[str, ...], other: str, second: tuple[str, ...]) -> tuple[str, bool]:
+    """A label with two positions, or "", and whether the two lists hold the same labels."""
+    left, right = ([_DECORATION.sub("", name.casefold()) for name in names] for names in (first, second))
     if len(set(left)) < len(set(first)) or len(set(right)) < len(set(second)):
         left, right = list(first), list(second)
-    places = {name: place for place, name in enumerate(left)}
-    moved = [k for k, name in enumerate(right) if name in places and left[k : k + 1] != [name]]
-    if not moved or len(left) != len(right):
-        return
-    k = moved[0]
-    found = f"{second[k]!r} is number {places[right[k]] + 1} in {one} and number {k + 1} in {other}"
-    if sorted(left) == sorted(right):
-        raise InputError(f"{found}: they have the same labels in different orders. Put them in one order.")
-    if are_words([second[k]]):
-        warn(f"{found}. They were matched by position: check that both are in one order.")
+    places, same = {name: place for place, name in enumerate(left)}, sorted(left) == sorted(right)
+    for k, name in enumerate(right if len(left) == len(right) else ()):
+        if name in places and left[k] != name and (same or are_words([name])):
+            return f"{second[k]!r} is number {places[name] + 1} in {one} and number {k + 1} in {other}", same
+    return "", False
 
-# %% ../../nbs/api/system/03_labels.ipynb #2b375c4f
+# %% ../../nbs/api/system/03_labels.ipynb #380034f8
+def _require_one_order(found: dict[str, dict[str, tuple[str, ...]]]) -> None:
+    doubts = []
+    for lists in found.values():
+        given = [(where, names) for where, names in lists.items() if names]
+        for first, second in combinations(given, 2):
+            conflict, same = _conflict(*first, *second)
+            if conflict and same:
+                raise InputError(
+                    f"{conflict}: they have the same labels in different orders. Put them in one order."
+                )
+            doubts.append(conflict)
+        if given and all(where.endswith(" of S") for where, _ in given):
+            doubts += [_conflict(*states, *given[0])[0] for states in found["states"].items()]
+    if doubt := next(filter(None, doubts), None):
+        warn(f"{doubt}. They were matched by position: check that both are in one order.")
+
+# %% ../../nbs/api/system/03_labels.ipynb #ae017ad4
 _AXES = {
     "B": ("states", "inputs"),
     "C": ("outputs", "states"),
@@ -83,23 +99,17 @@ def signal_names(matrices: Mapping[str, Any], **stated: Names) -> dict[str, Name
     same = {
         signal: "states" for signal, role in (("inputs", "B"), ("outputs", "C")) if matrices.get(role) is None
     }
-    found: dict[str, list[tuple[str, tuple[str, ...]]]] = {"states": [], "inputs": [], "outputs": []}
-    for signal, names in stated.items():
-        found[signal] += [(f"the {signal}", names)] if names else []
+    found = {
+        signal: {f"the {signal}": stated.get(signal) or ()} for signal in ("states", "inputs", "outputs")
+    }
     for role, table in matrices.items():
-        axes = zip(
-            ("rows", "columns"), _AXES.get(role, ("states", "states")), _sides(role, table), strict=True
-        )
-        for axis, signal, names in reversed(
-            list(axes)
-        ):  # the columns of A name the states better than its rows
-            for each in {signal, same.get(signal, signal)} if names else ():
-                found[each].append((f"the {axis} of {role}", names or ()))
-    for lists in found.values():
-        for first, second in combinations(lists, 2):
-            _compare(*first, *second)
+        (rows, columns), (down, across) = _sides(role, table), _AXES.get(role, ("states", "states"))
+        for axis, signal, names in (("columns", across, columns), ("rows", down, rows)):
+            for each in (signal, same.get(signal, signal)):
+                found[each][f"the {axis} of {role}"] = names or ()
+    _require_one_order(found)
     named = {
-        signal: stated.get(signal) or next((names for _, names in lists if are_words(names)), None)
+        signal: stated.get(signal) or next(filter(are_words, lists.values()), None)
         for signal, lists in found.items()
     }
     return named | {signal: stated.get(signal) or named["states"] for signal in same}

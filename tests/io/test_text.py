@@ -55,6 +55,7 @@ def read(text, encoding="utf-8", **options):
         "A = [0 1; ... 1st row [m]\n  ... the spring\n -4 ... % stiffness\n -0.25];",
         "%{\n%{\n%}\nA = [9];\n%}\n#{\nA = [8];\n#}\nA = ...\n [0 1; -4 -0.25];",
         '"""Rig 4.\n\nA = [9]\n"""\nA = [[0, 1], [-4, -0.25]]',
+        "A = [0 1; ... 2 rows\n...\n -4 -0.25];",
         "0 1 % position\n-4 -0.25%speed",
         "0,1 # position\n-4,-0.25",
         "A = -0.25*[0 -4; 16 1]",
@@ -92,8 +93,10 @@ def test_unicode(encoding):
     assert system.A.tolist() == A and system.states == ("θ", "ω")
 
 
-def test_sodium_is_no_missing_value():
-    assert read(",Na,K\nNa,0,1\nK,-4,-0.25").states == ("Na", "K")
+@pytest.mark.parametrize("names", [("Na", "K"), ("Sus", "Inf"), ("NA", "EU")])
+def test_a_label_among_labels_is_no_missing_value(names):
+    for text in (",{0},{1}\n{0},0,1\n{1},-4,-0.25", "{0},{1}\n0,1\n-4,-0.25", "{0},0,1\n{1},-4,-0.25"):
+        assert (system := read(text.format(*names))).states == names and system.A.tolist() == A
 
 
 def test_a_code_page_is_guessed_only_aloud():
@@ -141,6 +144,7 @@ def test_a_whole_model_in_one_text(text):
         ("-1,234\t0\n0\t-2", "decimal='.'"),
         ("-1.234;0\n0;-2", "decimal='.'"),
         ("1,2,3\n4,5,6", "must be square.$"),
+        (",x,v\nv_dot,1,2\nx_dot,3,4", "different orders"),
         (",a,b\nb,1,2\na,3,4", "different orders"),
         (" Columns 1 through 2\n 1 2\n 3 4\n Column 3\n 5\n 6", "mat2str"),
         ("[[1 2 ... 3]\n [4 5 ... 6]]", "shortened"),

@@ -59,3 +59,9 @@ def test_labels_that_partly_agree_get_a_warning():
 
 def test_renamed_states_take_their_inputs_and_outputs_along():
     assert sr.System(A).replace(states=["v", "p"]).outputs == ("v", "p")
+
+
+def test_a_pattern_over_the_states_is_doubted_where_b_and_c_have_no_labels():
+    A, S = (pd.DataFrame(-np.eye(2), index=list(order), columns=list(order)) for order in ("pv", "vp"))
+    with pytest.warns(sr.StabradWarning, match="matched by position"):
+        sr.System(A, np.eye(2), np.eye(2), -S)
