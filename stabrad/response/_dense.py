@@ -132,7 +132,7 @@ def require_stable_blocks(
         _require_stable_block(block, blur, region)
     return np.flatnonzero(blocks.sizes[blocks.labels] > up_to)
 
-# %% ../../nbs/api/response/03_dense.ipynb #35750589
+# %% ../../nbs/api/response/03_dense.ipynb #273f7d9e
 FIXED_HINT = (
     "No perturbation moves it, since B cannot excite it or C cannot see it. "
     "To set such modes aside, pass ignore_fixed_modes=True."
@@ -205,12 +205,16 @@ class DensePlant(Plant):
     def response(self) -> DenseResponse:
         return DenseResponse(self)
 
+    @cached_property
     def fault(self) -> UnstableError | None:
         """The error that A earns, if it is unstable or marginal."""
         (values, left, _), n = self.nominal, len(self.A)
         rounding = ROUNDING * self.size + (0 if self.noise is None else self.noise[:n, :n].sum(axis=0).max())
+        margins, errors = self.region.margin(values), rounding * np.maximum(row_norms(left), 1)
+        if margins[k := margins.argmax()] > errors[k]:
+            return refusal(self.region, values[k], rounding, errors[k])
         try:
-            if (self.region.margin(values) >= -rounding * np.maximum(row_norms(left), 1)).any():
+            if (margins >= -errors).any():
                 require_stable_blocks(self.A, self.region, noise=self.noise)
         except UnstableError as error:
             return error
@@ -219,12 +223,13 @@ class DensePlant(Plant):
     def require_stable(self) -> str:
         from stabrad.response._reduced import without_fixed_modes  # which builds dense plants
 
-        if (error := self.fault()) is None:
+        if self.fault is None:
             return ""
+        message = str(self.fault)
         with suppress(InputError):
-            if self.has_ports and without_fixed_modes(self, self).fault() is None:
-                error.args = (f"{error} {FIXED_HINT}",)
-        raise error
+            if self.has_ports and without_fixed_modes(self, self).fault is None:
+                message = f"{message.partition(' A stability radius needs')[0]} {FIXED_HINT}"
+        raise UnstableError(message, self.fault.eigenvalue)
 
     def within(self, region: Region) -> Self:
         plant, shared = super().within(region), ("decomposition", "form")[: 1 + self.has_ports]

@@ -100,7 +100,7 @@ def _refusal(given: ClosedLoop, order: int, fixed_modes: tuple[complex, ...]) ->
     error.fixed_modes = fixed_modes
     return error
 
-# %% ../../nbs/api/response/09_reduced.ipynb #92c75a75
+# %% ../../nbs/api/response/09_reduced.ipynb #721217f5
 def _require_poles(count: int, why: str) -> None:
     if not count:
         raise InputError(f"{why}, so the system is a static gain, and has no stability to lose.")
@@ -138,9 +138,7 @@ def _deflated(plant: DensePlant, source: ClosedLoop, value: complex) -> ReducedP
 def without_fixed_modes(plant: DensePlant, source: ClosedLoop) -> DensePlant:
     """The plant without the fixed modes that are on or beyond the boundary."""
     for _ in range(len(plant.A)):
-        if (fault := plant.fault()) is None or (
-            smaller := _deflated(plant, source, fault.eigenvalue)
-        ) is None:
+        if (fault := plant.fault) is None or (smaller := _deflated(plant, source, fault.eigenvalue)) is None:
             break
         plant = smaller
     return plant
