@@ -6,12 +6,39 @@
 __all__ = ['COLORS', 'plot_abscissa', 'plot_delta', 'plot_design', 'plot_eigenvalues', 'plot_radius', 'plot_ranking',
            'plot_region', 'plot_sensitivities', 'plot_tradeoff']
 
-# %% ../../nbs/api/plots/00_overview.ipynb #d8116f38
+# %% ../../nbs/api/plots/00_overview.ipynb #a9af4924
 from ._curves import draw_costs, plot_abscissa, plot_sensitivities, plot_tradeoff
-from ._entries import plot_delta, plot_ranking
-from ._poles import plot_design, plot_eigenvalues, plot_radius, poles_at_norm, poles_of_design
-from ._stable_region import natural_norm, plot_region
-from ._style import COLORS, DASHES, INK, NAMES, claim, finish, number, short
+from ._entries import places_in_a, plot_delta, plot_ranking
+from stabrad.plots._poles import (
+    plot_design,
+    plot_eigenvalues,
+    plot_radius,
+    poles_at_norm,
+    poles_of_design,
+    poles_of_radius,
+    theta_of,
+)
+from stabrad.plots._stable_region import (
+    extent_for,
+    free_name,
+    leading_pair,
+    natural_norm,
+    plot_region,
+    slice_of,
+)
+from stabrad.plots._style import (
+    COLORS,
+    DASHES,
+    INK,
+    NAMES,
+    WORST,
+    claim,
+    colour_of,
+    finish,
+    number,
+    short,
+    signed,
+)
 
 _all_ = [
     "COLORS",

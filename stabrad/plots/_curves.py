@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_abscissa', 'plot_sensitivities', 'draw_costs', 'plot_tradeoff']
 
-# %% ../../nbs/api/plots/05_curves.ipynb #d164d8a0
+# %% ../../nbs/api/plots/05_curves.ipynb #5f2f049d
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from ..design import Tradeoff
 from ..eigen import Sensitivities
 from ..errors import InputError
-from ._complex_plane import SPREAD, fit_scale
+from ._complex_plane import SPREAD, fit_scale, limit_name
 from stabrad.plots._style import (
     COLORS,
     DASHES,
@@ -25,18 +25,19 @@ from stabrad.plots._style import (
     INK,
     NAMES,
     axes,
+    colour_of,
     finish,
-    kind,
     number,
     require,
     several,
 )
-from ..results import Abscissa, Design, Radius
+from ..results import Abscissa, Design, Radius, problem_of
+from ..system import System
 
-# %% ../../nbs/api/plots/05_curves.ipynb #a182680f
+# %% ../../nbs/api/plots/05_curves.ipynb #2c429f5f
 def _draw_curve(ax: Axes, curve: Abscissa) -> None:
     gammas, values, method = np.atleast_1d(curve.gamma), np.atleast_1d(curve.value), curve.method
-    label = f"{NAMES[method]} ({'estimate' if method == 'la' else 'lower bound'})"
+    label = "LA's estimate" if method == "la" else f"worst found by {NAMES[method]}"
     order, marker = np.argsort(gammas), "o" * (len(gammas) == 1)
     style: dict[str, Any] = {
         "color": COLORS[method],
@@ -50,6 +51,7 @@ def _fit_view(ax: Axes, curves: list[Abscissa]) -> None:
     """Let the values that are attained, and not LA's, decide the vertical axis."""
     ax.ticklabel_format(scilimits=(-3, 4))
     attained = np.hstack([0, *(curve.value for curve in curves if curve.method != "la")])
+    attained = attained[np.isfinite(attained)]
     low, high = attained.min(), attained.max()
     if high > SPREAD * -low > 0:
         ax.set_ylim(fit_scale(ax.yaxis, -low, low, high))
@@ -59,13 +61,15 @@ def _fit_view(ax: Axes, curves: list[Abscissa]) -> None:
 
 def _mark_radius(ax: Axes, radius: Radius, end: float) -> None:
     colour, shown = COLORS[radius.method], radius.value <= end
-    beyond = "" if shown or radius.value == math.inf else ", off scale"
-    label = f"{NAMES[radius.method]} radius {number(radius.value)} ({kind(radius)}{beyond})"
+    name, at = NAMES[radius.method], number(radius.value) + " (off scale)" * (not shown)
+    label = f"{name} {'estimates' if radius.method == 'la' else 'reaches'} zero at {at}"
+    if radius.value == math.inf:
+        label = f"{name} never reaches zero"
     size = DOTS[radius.method]
     style: dict[str, Any] = {"color": colour, "mec": "white", "ms": size, "zorder": 20 - size}
     ax.plot([radius.value] * shown, [0] * shown, "o", label=label, **style)
 
-# %% ../../nbs/api/plots/05_curves.ipynb #77a169f9
+# %% ../../nbs/api/plots/05_curves.ipynb #04641d6b
 def plot_abscissa(
     result: Abscissa | Sequence[Abscissa], ax: Axes | None = None, *, radii: Radius | Sequence[Radius] = ()
 ) -> Axes:
@@ -83,27 +87,29 @@ def plot_abscissa(
     >>> import stabrad as sr
     >>> curves = [sr.worst_abscissa(sr.examples.case_ii(), [0, 1, 2, 3], each) for each in ("la", "sla")]
     >>> plot_abscissa(curves).get_legend_handles_labels()[1]
-    ['LA (estimate)', 'SLA (lower bound)']
+    ["LA's estimate", 'worst found by SLA']
     """
     curves, marks = several("result", result, Abscissa), several("radii", radii, Radius)
     if not curves:
         raise InputError("result is empty. Pass at least one result of worst_abscissa.")
     ax = axes(ax)
-    fresh = (
-        not ax.has_data() and ax.get_xscale() == ax.get_yscale() == "linear"
-    )  # else the view is the user's
+    fresh = not ax.has_data() and ax.get_xscale() == ax.get_yscale() == "linear"  # else leave the view
     for curve in curves:
         _draw_curve(ax, curve)
     end = max(float(np.max(curve.gamma)) for curve in curves)
     if proven := max((radius.lower for radius in marks), default=0):
-        ax.axvspan(0, min(proven, end), color=COLORS["search"], alpha=0.09, lw=0, label="proven stable")
+        ax.axvspan(0, min(proven, end), color=COLORS["search"], alpha=0.09, lw=0, label="proven safe")
     for radius in marks:
         _mark_radius(ax, radius, end)
-    ax.axhline(0, color=INK, lw=1, zorder=1, label="stability boundary" if marks else None)
+    ax.axhline(0, color=INK, lw=1, zorder=1, label=limit_name(curves[0]) if marks else None)
     if fresh:
         _fit_view(ax, curves)
-    ax.set(xlabel="perturbation norm γ", ylabel=f"α(γ): {curves[0].system._region.measure}")
-    return finish(ax, "Worst abscissa\nunstable where it reaches zero")
+    problem = problem_of(curves[0])
+    size = f"size γ of Δ, in {problem.norm.title}"
+    ax.set_xlabel(size if isinstance(problem.system, System) else "drift γ, in multiples of the tolerances")
+    demands = problem.region.decay or problem.region.damping
+    ax.set_ylabel(f"α(γ): {'distance beyond the limit' if demands else problem.region.measure}")
+    return finish(ax, "Worst abscissa\nthe radius is where it reaches zero")
 
 # %% ../../nbs/api/plots/05_curves.ipynb #bfc7a24c
 _MOST_MODES = 12
@@ -147,15 +153,15 @@ def plot_sensitivities(s: Sensitivities, ax: Axes | None = None) -> Axes:
     some = f", the first {len(first)} of {len(modes)}" * (len(first) < len(modes))
     return finish(ax, f"Each mode's radius by LA{some}\nestimates, not bounds")
 
-# %% ../../nbs/api/plots/05_curves.ipynb #092b8d3c
+# %% ../../nbs/api/plots/05_curves.ipynb #1aa97fa1
 def draw_costs(ax: Axes, designs: Sequence[Design]) -> Axes:
     """Draw the designs of one method."""
     designs = sorted(designs, key=lambda design: design.target)
     columns = [(d.target, d.cost, d.radius.value, d.cost_lower, d.target_met) for d in designs]
     targets, costs, radii, bounds, flags = np.array(columns, float).T
     method, met = designs[0].method, flags > 0
-    colour, name = COLORS[method], NAMES[method]
-    ax.plot(targets, costs, color=colour, ls=DASHES[method], lw=1.5)
+    colour, name = colour_of(method), NAMES[method]
+    ax.plot(targets, costs, color=colour, ls=DASHES.get(method, "-"), lw=1.5)
     if met.any():
         ax.plot(targets[met], costs[met], "o", color=colour, ms=5, label=f"{name}: target met")
     if not met.all():

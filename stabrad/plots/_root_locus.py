@@ -5,14 +5,17 @@
 # %% auto #0
 __all__ = ['affordable', 'root_locus', 'random_poles']
 
-# %% ../../nbs/api/plots/03_root_locus.ipynb #5047a03e
+# %% ../../nbs/api/plots/03_root_locus.ipynb #2c00980a
+from collections.abc import Callable
 from itertools import accumulate
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ._complex_plane import FINEST
+from ..progress import out_of_time
 from ..response import Plant
+from ..system import region_for
 
 # %% ../../nbs/api/plots/03_root_locus.ipynb #e1a1899e
 _CHEAP, _COSTLY = 16, 250  # states: a spectrum takes about 0.1 ms and 50 ms
@@ -28,34 +31,38 @@ def _matched(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """`after`, in the order of `before`."""
     return after[linear_sum_assignment(abs(before[:, None] - after))[1]]
 
-# %% ../../nbs/api/plots/03_root_locus.ipynb #edd68b47
-def root_locus(plant: Plant, theta: np.ndarray, near: complex | None = None) -> list[np.ndarray]:
-    """The spectra along the ray from zero to `theta`. Where there are over two, their orders match."""
-    start, region = plant.nominal[0], plant.region
+# %% ../../nbs/api/plots/03_root_locus.ipynb #0083517b
+def root_locus(plant: Plant, spectrum: Callable[[float], np.ndarray]) -> list[np.ndarray]:
+    """The plant's poles, then `spectrum(t)` for t up to 1. Where there are over two, their orders match."""
+    start, region = plant.nominal[0], region_for(np.pi / plant.region.top)
     if not (steps := affordable(plant, 48, 20)):
-        return [start, plant.eigenvalues(theta, near)]
+        return [start, spectrum(1)]
     unit = max(abs(region.margin(start)).min(), FINEST * abs(start).max()) or 1.0
+    times, spectra, moves = [0.0], [start], [0.0]  # moves[i] leads up to times[i]
 
     def place(values: np.ndarray) -> np.ndarray:
         along = region.frequency(values) * region.speed * np.sign(values.imag)
         return np.arcsinh(region.margin(values) / unit) + 1j * np.arcsinh(along / unit)
 
     def move(i: int) -> float:
-        before, after = spectra[i : i + 2]
-        length = abs(place(before) - place(_matched(before, after))).max()
-        return length * (times[i + 1] - times[i]) ** 0.125  # so that no corner takes every step
+        length = abs(place(spectra[i - 1]) - place(_matched(spectra[i - 1], spectra[i]))).max()
+        return length * (times[i] - times[i - 1]) ** 0.125  # so that no corner takes every step
 
-    times = np.linspace(0, 1, steps // 4 + 1).tolist()
-    spectra = [start, *(plant.eigenvalues(t * theta) for t in times[1:])]
-    moves = [move(i) for i in range(len(times) - 1)]
-    for _ in range(steps - len(moves)):
-        i = int(np.argmax(moves))
-        times.insert(i + 1, (times[i] + times[i + 1]) / 2)
-        spectra.insert(i + 1, plant.eigenvalues(times[i + 1] * theta))
-        moves[i : i + 1] = move(i), move(i + 1)
+    def insert(i: int, t: float) -> None:
+        if len(values := spectrum(t)) == len(start) and np.isfinite(values).all():
+            times.insert(i, t)
+            spectra.insert(i, values)
+            moves[i : i + 1] = map(move, range(i, min(i + 2, len(times))))
+        out_of_time()  # where the explorer can cancel
+
+    for t in np.linspace(0, 1, steps // 4 + 1)[1:]:
+        insert(len(times), t)
+    for _ in range(steps - steps // 4):
+        if i := int(np.argmax(moves)):
+            insert(i, (times[i - 1] + times[i]) / 2)
     return list(accumulate(spectra, _matched))
 
-# %% ../../nbs/api/plots/03_root_locus.ipynb #b005713d
+# %% ../../nbs/api/plots/03_root_locus.ipynb #ba4615a3
 _MOST_DRAWN = 4_000_000  # random numbers, which take 32 MB
 
 
@@ -64,4 +71,5 @@ def random_poles(plant: Plant, gamma: float, seed: int) -> np.ndarray:
     size = plant.pattern.size
     count = min(affordable(plant, 150, 6), _MOST_DRAWN // size) if size else 0
     directions = np.random.default_rng(seed).standard_normal((count, size))
-    return np.ravel([plant.eigenvalues(gamma * theta / np.linalg.norm(theta)) for theta in directions])
+    spectra = [plant.eigenvalues(gamma * theta / plant.norm.of(theta)) for theta in directions]
+    return np.concatenate([np.zeros(0), *spectra])
