@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['free_name', 'Slice', 'natural_norm', 'extent_for', 'slice_of', 'leading_pair', 'plot_region']
 
-# %% ../../nbs/api/plots/07_stable_region.ipynb #7022676b
+# %% ../../nbs/api/plots/07_stable_region.ipynb #528719c8
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -112,7 +112,7 @@ def _outline(norm: Norm, radius: float, rest: np.ndarray) -> np.ndarray:
         inside += step * fits[:, None]
     return (inside * rays)[: len(rays) * bool(inside.any())]
 
-# %% ../../nbs/api/plots/07_stable_region.ipynb #da28aae6
+# %% ../../nbs/api/plots/07_stable_region.ipynb #b7efb5bc
 @dataclass(frozen=True, eq=False)
 class Slice:
     """The region over the free entries `pair`, from -extent to extent, with the others as in `held`."""
@@ -128,7 +128,7 @@ class Slice:
         columns = np.reshape(points, (-1, 2)).T
         ax.plot(*(_axis(self.model, k, each)[0] for k, each in zip(self.pair, columns, strict=True)), **style)
 
-    def draw(self, ax: Axes, radii: Sequence[Radius], others: str) -> Axes:
+    def draw(self, ax: Axes, radii: Sequence[Radius], others: str, title: str = "") -> Axes:
         """Draw the region and the answers. `others` says where the held entries are."""
         ticks, values = np.linspace(-self.extent, self.extent, len(self.values)), self.values
         (x, xlabel), (y, ylabel) = (_axis(self.model, k, ticks) for k in self.pair)
@@ -150,11 +150,10 @@ class Slice:
         ax.set_box_aspect(1)
         ax.ticklabel_format(scilimits=(-2, 4))
         held = f", the others {others}" * (len(self.held) > 2)
-        return finish(
-            ax, f"{'Allowed' if demands else 'Stable'} region{held}\nsampled on a grid, so not a proof"
-        )
+        title = title or f"{'Allowed' if demands else 'Stable'} region"
+        return finish(ax, f"{title}{held}\nsampled on a grid, so not a proof")
 
-# %% ../../nbs/api/plots/07_stable_region.ipynb #8727581c
+# %% ../../nbs/api/plots/07_stable_region.ipynb #be281621
 _SHAPES = {"fro": "ball", "max": "box"}
 
 
@@ -166,7 +165,7 @@ def _draw_answer(ax: Axes, view: Slice, radius: Radius, differs: bool) -> None:
     style: dict[str, Any] = {"color": COLORS["grid" if differs else method], "ls": DASHES[method], "lw": 1.8}
     if method == "search":
         line, name = _outline(NORMS[radius.norm], radius.value, rest), _SHAPES.get(radius.norm, "ball")
-        name = f"{name} of radius {size}" if isinstance(view.model, System) else f"{size} × the tolerances"
+        name += f" of radius {size}"
     else:
         steps = [pattern_of(view.model).pack("delta", step) for step in radius.path or ()] or [
             0 * theta,
@@ -233,13 +232,13 @@ def _pair(radius: Radius, over: Any) -> list[int]:
         raise InputError(f"over must hold two different parameters or entries, not {over!r}.")
     return pair
 
-# %% ../../nbs/api/plots/07_stable_region.ipynb #8fced390
+# %% ../../nbs/api/plots/07_stable_region.ipynb #5443a82b
 def plot_region(
     result: Radius | Sequence[Radius],
     ax: Axes | None = None,
     *,
     over: Sequence[Any] | None = None,
-    others: str = "worst",
+    others: str | Mapping[str, float] = "worst",
     extent: float | None = None,
     progress: bool = True,
 ) -> Axes:
@@ -255,8 +254,9 @@ def plot_region(
     ax : matplotlib Axes, optional
     over : pair, optional
         The two axes: names of parameters, or (row, column) of Δ. By default the two that matter most.
-    others : {"worst", "nominal"}
-        Where any further ones are held: in the first result's worst case, or at their nominal values.
+    others : {"worst", "nominal"} or dict
+        Where any further ones are held: in the first result's worst case, at their nominal values, or, for
+        a `ParametricSystem`, at these values.
     extent : float, optional
         How far each axis runs to either side, in the units of the radius. By default it suits the radii.
     progress : bool
@@ -273,7 +273,9 @@ def plot_region(
     if len({(each.decay, each.damping, pattern_of(each.system).size) for each in radii}) > 1:
         raise InputError("The results differ in their model, decay or damping. Draw each on its own axes.")
     pair, held, where = _pair(radii[0], over), theta_of(radii[0]), "at their worst"
-    if checked_choice("others", others, ("worst", "nominal")) == "nominal" or held is None:
+    if isinstance(others, Mapping) and not isinstance(radii[0].system, System):
+        held, where = radii[0].system.drift(others), "as given"
+    elif checked_choice("others", others, ("worst", "nominal")) == "nominal" or held is None:
         held, where = np.zeros(pattern_of(radii[0].system).size), "nominal"
     extent = extent_for(radii) if extent is None else checked_number("extent", extent)
     return slice_of(problem_of(radii[0]), pair, held, extent, progress).draw(axes(ax), radii, where)
