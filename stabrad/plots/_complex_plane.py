@@ -48,7 +48,7 @@ def fit_scale(axis: Axis, small: float, low: float, high: float) -> tuple[float,
     low, high = forward.inverted().transform(ends + np.array([-0.06, 0.06]) * np.ptp(ends))
     return low, high
 
-# %% ../../nbs/api/plots/02_complex_plane.ipynb #0d4e88de
+# %% ../../nbs/api/plots/02_complex_plane.ipynb #a191e599
 class ComplexPlane:
     """Axes that show a region, and have room for the `nominal` poles and the `others`."""
 
@@ -96,7 +96,8 @@ class ComplexPlane:
             points = region.point(np.linspace(-region.top, region.top, 401))
             return points.real, points.imag
         scale = self.ax.yaxis.get_transform()
-        heights = scale.inverted().transform(np.linspace(*scale.transform(np.array(self.ax.get_ylim())), 401))
+        low, high = scale.transform(np.array(self.ax.get_ylim()))
+        heights = scale.inverted().transform(np.linspace(low, high, 401))
         return self._stable.margin(region.point(np.minimum(abs(heights), region.top))), heights
 
 # %% ../../nbs/api/plots/02_complex_plane.ipynb #befc20ba

@@ -54,11 +54,14 @@ def _subject(result: _Change) -> tuple[Any, str]:
         return result.system, f"{what}\n{size}"
     return result.structure, f"{result.kind.capitalize()} {size}\n{what.lower().replace(by.lower(), by)}"
 
-# %% ../../nbs/api/plots/06_entries.ipynb #db747c18
+# %% ../../nbs/api/plots/06_entries.ipynb #f835e38f
 _MOST_BARS = 10
+_NO_SHARE = 1e-12  # a change with a smaller share is below the accuracy of the search
 
 
 def _change_text(entry: Entry) -> str:
+    if entry.value is None and entry.share < _NO_SHARE:
+        return "0"
     percent = "" if entry.relative is None else f"{signed(100 * entry.relative)}%"
     if entry.value is not None:
         return f"{number(entry.value)} {short(entry.unit)}".rstrip() + f" ({percent})" * bool(percent)
@@ -78,7 +81,7 @@ def _draw_bars(ax: Axes, entries: list[Entry], lengths: list[float], method: str
         ax.annotate(_change_text(entry), (max(length, 0), row), (4, 0), **place, **VERBATIM)
     ax.set_yticks(range(len(entries)), [short(entry.name) for entry in entries], **VERBATIM)
     low, high = min([0, *lengths]), max([0, *lengths])
-    ax.set(xlim=(1.05 * low, high + 0.6 * (high - low) or 1), ylim=(max(len(entries), 4) - 0.4, -0.6))
+    ax.set(xlim=(1.05 * low, high + 0.75 * (high - low) or 1), ylim=(max(len(entries), 4) - 0.4, -0.6))
 
 # %% ../../nbs/api/plots/06_entries.ipynb #e44f2884
 def plot_ranking(result: _Change, ax: Axes | None = None) -> Axes:
@@ -176,7 +179,7 @@ def _draw_markers(ax: Axes, heat: _Map, scale: Normalize) -> None:
     if len(top) < len(heat.changes):
         ax.set_xlabel(f"{heat.axes[1]}; the {len(top):,} largest entries")
 
-# %% ../../nbs/api/plots/06_entries.ipynb #f3eec5bb
+# %% ../../nbs/api/plots/06_entries.ipynb #84d311bb
 def _draw_cells(ax: Axes, heat: _Map, scale: Normalize) -> None:
     pattern, changes = heat.pattern, heat.changes
     cells, side = np.full(pattern.shape, np.nan), max(pattern.shape)
@@ -188,7 +191,9 @@ def _draw_cells(ax: Axes, heat: _Map, scale: Normalize) -> None:
     if side > _MOST_WRITTEN or not changes.any():
         return
     digits, size = (3, "medium") if side <= 3 else (2, "x-small")
-    for k, value in enumerate(changes.round(6 - int(np.log10(scale.vmax)))):  # what is smaller is noise
+    for k, value in enumerate(
+        changes.round(6 - int(np.log10(abs(changes).max())))
+    ):  # what is smaller is noise
         name = short(heat.labels[k], 48 // side) if heat.labels else ""
         text = f"{name}\n{signed(value, digits)}%" if heat.unit else f"{name}\n{number(value, digits)}"
         look: dict[str, Any] = {"color": "white" if abs(scale(value) - 0.5) > 0.3 else INK, "size": size}

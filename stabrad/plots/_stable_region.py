@@ -38,7 +38,7 @@ from ..response import Plant, plant_of
 from ..results import Radius, problem_of
 from ..system import NORMS, Norm, Problem, System, entry_name, parameters_of, pattern_of
 
-# %% ../../nbs/api/plots/07_stable_region.ipynb #5d4408cd
+# %% ../../nbs/api/plots/07_stable_region.ipynb #381d54dd
 _REFINEMENTS = 3
 
 
@@ -65,7 +65,7 @@ def _sample(plant: Plant, pair: list[int], held: np.ndarray, extent: float, prog
                 if not wanted.any():
                     break
                 for row in np.flatnonzero(wanted.any(axis=1)):
-                    thetas = np.tile(held, (np.count_nonzero(wanted[row]), 1))
+                    thetas = np.tile(held, (int(wanted[row].sum()), 1))
                     thetas[:, pair[0]], thetas[:, pair[1]] = ticks[wanted[row]], ticks[row]
                     values[row, wanted[row]] = plant.abscissas(thetas).clip(-cap, cap)
                     bar.advance(0)

@@ -34,7 +34,7 @@ from stabrad.widgets._page import (
     reveal,
 )
 
-# %% ../../nbs/api/widgets/08_design_tab.ipynb #af6e4e4b
+# %% ../../nbs/api/widgets/08_design_tab.ipynb #ba22fb2b
 _GIVEN, _CLICKED, _PASTED = "the operator given", "entries of A that I choose", "my own B, C and S"
 _READY = ("the uncertain entries", "every entry of Δ", "the diagonal of A", "every entry of A")
 
@@ -87,7 +87,7 @@ class _Operator(w.VBox):
                 name: io.parse_matrix(t.value, name) for name, t in self.texts.items() if t.value.strip()
             }
             return whole | pasted | limits if pasted else None
-        ready = {}, {"B": system.B, "C": system.C}, whole | {"S": eye}, whole
+        ready: Any = {}, {"B": system.B, "C": system.C}, whole | {"S": eye}, whole
         return dict(self._given or {} if choice == _GIVEN else ready[_READY.index(choice)]) | limits
 
 # %% ../../nbs/api/widgets/08_design_tab.ipynb #8d383c0a

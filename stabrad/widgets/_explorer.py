@@ -108,7 +108,7 @@ def _opener(page: Page, text: str, panel: w.DOMWidget) -> w.ToggleButton:
     reveal(panel, False)
     return page.on(button, lambda: reveal(panel, button.value))
 
-# %% ../../nbs/api/widgets/12_explorer.ipynb #c9de7ced
+# %% ../../nbs/api/widgets/12_explorer.ipynb #61cc1d5c
 class _View:
     def __init__(self, first: Analysis, places: Sequence[str], progress: bool) -> None:
         self.page = page = Page(self.draw, progress)
@@ -200,8 +200,9 @@ class _View:
             self.book.selected_index = 0
         for output in self.page.outputs:
             output.clear()
-        for part in (self.question, *tabs):
-            part.reset(analysis)
+        self.question.reset(analysis)
+        for tab in tabs:
+            tab.reset(analysis)
         self._name_example()
         self._loaded = analysis.loaded
 

@@ -39,7 +39,7 @@ def _range_text(parameter: Parameter) -> str:
         f"±{number(up, 3)}%: {ends}" if math.isclose(-down, up) else f"{signed(down)}/{signed(up)}%: {ends}"
     )
 
-# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #435dea60
+# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #a102c980
 class _Row:
     """The controls of one parameter."""
 
@@ -48,7 +48,7 @@ class _Row:
         step = 10.0 ** math.floor(math.log10((given.high - given.low) / 30))
         look: dict[str, Any] = {"layout": {"width": "auto"}}
         ends = {"min": given.nominal - step, "max": given.nominal + step}
-        self.slider = w.FloatSlider(given.nominal, **ends, step=step, readout_format=".5~g", **look)
+        self.slider = w.FloatSlider(given.nominal, **ends, step=step, readout_format=".4g", **look)
         self.tolerance = w.IntSlider(100, min=5, max=400, step=5, readout=False, **look)
         self.slider.tooltip, self.tolerance.tooltip = f"Value of {name}", f"Tolerance of {name}"
         page.on(self.slider, self._moved)
@@ -73,7 +73,7 @@ class _Row:
         if abs(self.slider.value - self.value) > 0.51 * self.slider.step:
             self.value = self.slider.value
 
-# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #dde12336
+# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #17a71e91
 def _values_verdict(analysis: Analysis, values: dict[str, float], poles: np.ndarray) -> Verdict:
     radius, problem = analysis.radius, analysis.problem
     size = problem.norm.of(analysis.model.drift(values))
@@ -82,7 +82,7 @@ def _values_verdict(analysis: Analysis, values: dict[str, float], poles: np.ndar
         if size
         else "These are the nominal values"
     )
-    if radius.values is not None and np.allclose(analysis.model.drift(values), radius.delta, 1e-6, 1e-6):
+    if radius.delta is not None and np.allclose(analysis.model.drift(values), radius.delta, 1e-6, 1e-6):
         return "bad", "The worst case.", f"{at}, and on the boundary."
     if not np.isfinite(poles).all():
         return "bad", "No poles.", f"{at}, where the model is singular or not defined."
@@ -93,13 +93,13 @@ def _values_verdict(analysis: Analysis, values: dict[str, float], poles: np.ndar
     headline = "Within the limit." if radius.decay or radius.damping else "Stable."
     return "good", headline, f"{at}. The pole nearest the boundary is {pole}."
 
-# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #64bfb4d3
+# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #d09cfce0
 _HEADINGS = ("", "Value", "Tolerance", "", "Share")
 _ABOUT = (
     "The tolerances form a box, and the radius is the factor by which it can grow and still fit in the "
     "stable region. The ball is the same question in the Frobenius norm, where not all parameters are at "
-    "their limits at once. A tolerance's <i>share</i> is the percentage of the radius that is gained by "
-    "making it 1% tighter, times 100."
+    "their limits at once. A tolerance's <i>share</i> is how much it limits the radius: with a share "
+    "of 50%, making it 2% tighter gains 1%."
 )
 
 

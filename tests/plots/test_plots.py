@@ -7,6 +7,7 @@ from io import BytesIO
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -56,8 +57,8 @@ def test_every_result_plots_itself_with_labelled_axes():
         "true radius proven in": sr.stability_radius(system),
         "upper bound": sr.stability_radius(system, "sla"),
         "estimate, not a bound": sr.stability_radius(system, "la"),
-        "grid (lower bound)": sr.worst_abscissa(system, [0.1, 0.2], "grid"),
-        "LA (estimate)": sr.worst_abscissa(system, 0.3, "la"),
+        "worst found by grid": sr.worst_abscissa(system, [0.1, 0.2], "grid"),
+        "LA's estimate": sr.worst_abscissa(system, 0.3, "la"),
         "estimates, not bounds": sr.sensitivities(system),
         "target 0.6 met": sr.redesign(system, 0.6),
         "target 0.7 NOT met": sr.redesign(system, 0.7, "la"),
@@ -117,9 +118,9 @@ def test_each_method_keeps_its_colour_and_a_wild_estimate_flattens_nothing(ax):
     curves[1] = replace(curves[1], value=1e9 * curves[1].gamma)
     plots.plot_abscissa(curves, ax, radii=sr.stability_radius(system))
     assert [to_hex(line.get_color()).upper() for line in ax.lines[:4]] == list(plots.COLORS.values())
-    assert drawn(ax, "search (").real.tolist() == [0, 1.5, 3]
-    assert np.ptp(on_screen(ax, drawn(ax, "search ("))[:, 1]) > 0.5
-    assert drawn(ax, "search radius") == pytest.approx([2.2236], abs=1e-4)
+    assert drawn(ax, "worst found by search").real.tolist() == [0, 1.5, 3]
+    assert np.ptp(on_screen(ax, drawn(ax, "worst found by search"))[:, 1]) > 0.5
+    assert drawn(ax, "search reaches") == pytest.approx([2.2236], abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -133,8 +134,7 @@ def test_the_region_agrees_with_brute_force_and_touches_the_ball(ax, system):
     points = np.random.default_rng(0).uniform(*ax.get_xlim(), (300, 2))
     values = np.array([spectrum(system, np.diag(point)) for point in points])
     unstable = (abs(values) - 1 if system.dt else values.real).max(axis=1) > 0
-    shaded = sum(Path(outline).contains_points(points) for outline in ax.collections[0].allsegs[0])
-    assert unstable.any() and np.count_nonzero(unstable != (shaded % 2 == 1)) <= 1
+    assert unstable.any() and np.count_nonzero(unstable != is_shaded(ax, points)) <= 1
 
 
 def test_the_ball_stays_inside_a_steep_edge(ax, compleib):
@@ -143,15 +143,81 @@ def test_the_ball_stays_inside_a_steep_edge(ax, compleib):
     assert np.linalg.norm(edge, axis=1).min() == pytest.approx(result.value, rel=0.02)
 
 
+def is_shaded(ax, points):
+    return sum(Path(outline).contains_points(points) for outline in ax.collections[0].allsegs[0]) % 2 == 1
+
+
+def test_a_slice_is_in_the_parameters_own_units_and_agrees_with_routh(ax):
+    uneven, held = sr.Parameter(3, range=(2, 3.5), unit="1/s"), sr.Parameter(2, percent=50)
+    ranges = {"a": uneven, "c": held, "b": sr.Parameter(2, plus_minus=0.5)}
+    result = sr.stability_radius(sr.ParametricSystem(lambda a, b, c: [1, a, b, c], ranges))
+    plots.plot_region(result, ax, over=("b", "a"), others={"c": 3})
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("b", "a (1/s)")
+    points = np.random.default_rng(0).uniform(*zip(ax.get_xlim(), ax.get_ylim(), strict=True), (300, 2))
+    unstable = points.prod(axis=1) < 3
+    assert unstable.any() and np.count_nonzero(unstable != is_shaded(ax, points)) <= 2
+    box = drawn(ax, "the tolerances")
+    assert np.allclose([box.real.min(), box.real.max(), box.imag.min(), box.imag.max()], [1.5, 2.5, 2, 3.5])
+
+
+def test_named_entries_stand_in_a_and_agree_in_every_picture():
+    A = np.array([[0, 1, 0], [0, 0, 1], [-2, -3, -4.0]])
+    system = sr.System.from_entries(A, {"gain": (2, 0), "spring": (2, 1), "damping": (2, 2)}, relative=True)
+    result = sr.stability_radius(system)
+    percents = 100 * (system.B @ result.delta)[2] / A[2]
+    cells = plots.plot_delta(result, Figure().subplots()).collections[0].get_array()
+    assert cells.mask[:2].all() and np.allclose(cells[2], percents) and percents[2] < 0
+    bars = [text.get_text() for text in plots.plot_ranking(result, Figure().subplots()).texts]
+    assert any(text.startswith(f"−{-percents[2]:.3g}%") for text in bars)
+    region = plots.plot_region(result, Figure().subplots(), over=("gain", "damping"))
+    assert region.get_ylabel() == "change of damping (%)"
+    assert np.allclose(region.lines[-1].get_xydata(), percents[[0, 2]])
+
+
+@pytest.mark.parametrize("dt", [0, 0.3])
+def test_the_limit_of_decay_and_damping_is_drawn_where_it_is(ax, dt):
+    A = np.array([[-1, 1.5], [-1.5, -1]])
+    system = sr.System(scipy.linalg.expm(dt * A) if dt else A, dt=dt)
+    plots.plot_radius(sr.stability_radius(system, decay=0.4, damping=0.3), ax)
+    for points in (drawn(ax, "limit: decay 0.4, damping 0.3"), drawn(ax, "under")):
+        s = np.log(points) / dt if dt else points
+        beyond = np.maximum(s.real + 0.4, s.real + 0.3 * abs(s))
+        assert abs(beyond if len(s) > 2 else beyond.max()).max() < 1e-6
+
+
+def test_a_pole_through_infinity_is_drawn_just_before(ax):
+    lag = sr.ParametricSystem(lambda tau: [tau, 1], {"tau": sr.Parameter(1, percent=50)})
+    plots.plot_radius(sr.stability_radius(lag), ax)
+    assert drawn(ax, "at 99%").real == pytest.approx([-100], rel=1e-4) and words(ax)
+
+
+def test_a_radius_of_a_pair_names_its_kind():
+    result = sr.detectability_radius([[1.0, 0], [0, -1]], [[0.5, 1]])
+    for plot in (plots.plot_delta, plots.plot_ranking):
+        assert plot(result, Figure().subplots()).get_title().startswith("Detectability radius")
+
+
+@pytest.mark.parametrize("gain", [5, 9])  # the second is unstable
+def test_a_tuning_is_drawn_from_its_old_gains_to_its_new(ax, gain):
+    model = sr.ParametricSystem(lambda a, k: [1, a, 2, k], {"a": sr.Parameter(3, percent=10), "k": gain})
+    design = sr.redesign(model, 5, tune={"k": (1, 10)})
+    design.plot(ax)
+    for label, k in (("before", gain), ("after", design.values["k"])):
+        assert np.allclose(np.sort(drawn(ax, label).real), np.sort(np.roots([1, 3, 2, k]).real))
+    bars = plots.plot_delta(design, Figure().subplots()).patches
+    assert bars[0].get_width() == pytest.approx(100 * (3 / gain - 1), rel=1e-3)
+    assert words(plots.plot_ranking(design, Figure().subplots()))
+
+
 def test_names_stay_text():
     names = [r"$\nonsense$", "a\nb" * 50]
     system = sr.System([[-1, 2], [0, -3]], S=[[1, 0], [1, 0]], states=names)
     named = sr.System.from_entries(system.A, {names[0]: (0, 0), names[1]: (0, 1)}, relative=True)
     for plot in (plots.plot_delta, plots.plot_ranking, plots.plot_region):
-        for result in map(sr.stability_radius, (system, named)[: 1 + (plot is not plots.plot_delta)]):
+        for result in map(sr.stability_radius, (system, named)):
             ax = plot(result, Figure(layout="constrained").subplots())
             assert words(ax)
-            labels = [ax.get_xlabel(), *(label.get_text() for label in ax.get_yticklabels())]
+            labels = [ax.get_xlabel(), *(label.get_text() for label in [*ax.get_yticklabels(), *ax.texts])]
             assert any("nonsense" in label for label in labels)
 
 
@@ -182,8 +248,11 @@ def test_bad_input_is_refused_in_words(ax):
     for call, message in [
         (lambda: plots.plot_radius(full.system, ax), "type Radius, not System"),
         (lambda: plots.plot_radius(full, [ax]), "one matplotlib Axes"),
-        (lambda: plots.plot_region(full, ax), "exactly two free entries, and this system has 4"),
-        (lambda: plots.plot_region([], ax), "no result"),
+        (lambda: plots.plot_region(sr.stability_radius(sr.System([[-1]])), ax), "two uncertain quantities"),
+        (lambda: plots.plot_region(full, ax, over=[(0, 0), (0, 0)]), "two different"),
+        (lambda: plots.plot_region(full, ax, over=["m", "k"]), "not a single uncertain quantity"),
+        (lambda: plots.plot_region([full, replace(full, decay=0.1)], ax), "differ"),
+        (lambda: plots.plot_region([], ax), "empty"),
         (lambda: plots.plot_abscissa([], ax), "empty"),
         (lambda: plots.plot_eigenvalues(curve, ax), "several norms"),
         (lambda: plots.plot_delta(curve, ax), "several perturbations"),
