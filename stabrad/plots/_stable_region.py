@@ -153,7 +153,7 @@ class Slice:
         title = title or f"{'Allowed' if demands else 'Stable'} region"
         return finish(ax, f"{title}{held}\nsampled on a grid, so not a proof")
 
-# %% ../../nbs/api/plots/07_stable_region.ipynb #be281621
+# %% ../../nbs/api/plots/07_stable_region.ipynb #664adfb4
 _SHAPES = {"fro": "ball", "max": "box"}
 
 
@@ -165,7 +165,7 @@ def _draw_answer(ax: Axes, view: Slice, radius: Radius, differs: bool) -> None:
     style: dict[str, Any] = {"color": COLORS["grid" if differs else method], "ls": DASHES[method], "lw": 1.8}
     if method == "search":
         line, name = _outline(NORMS[radius.norm], radius.value, rest), _SHAPES.get(radius.norm, "ball")
-        name += f" of radius {size}"
+        name += f" {size}"
     else:
         steps = [pattern_of(view.model).pack("delta", step) for step in radius.path or ()] or [
             0 * theta,

@@ -36,7 +36,7 @@ class Loaded:
     operator: Mapping[str, Any] | None = None  # what a redesign may change
     warnings: list[str] = field(default_factory=list)
 
-# %% ../../nbs/api/widgets/02_analysis.ipynb #82562ce5
+# %% ../../nbs/api/widgets/02_analysis.ipynb #44c63b8c
 GAP, PROOF_SECONDS = 0.01, 5.0
 _NO_PROOF = 0.999  # a gap that the first bound closes, so that the search's answer is not held up
 _FEW_STATES = 16  # up to here a search takes a moment
@@ -50,7 +50,7 @@ class Analysis:
         self.model, self.small = copy.copy(system), system.A.shape[0] <= _FEW_STATES
         self.steps: dict[Hashable, Step] = {}
         self.seconds, self._lock = PROOF_SECONDS, threading.Lock()
-        self._proofs: dict[Radius, dict[float, Radius]] = {}  # by the seconds that each was given
+        self._proofs: dict[Radius, dict[float, Step]] = {}  # by the seconds that each was given
 
     def edited(self, system: Any) -> "Analysis":
         return Analysis(self.loaded, system, self.options)
@@ -87,18 +87,19 @@ class Analysis:
         return self.best(self.searched())
 
     def best(self, radius: Radius) -> Radius:
-        proofs = self._proofs.get(radius, {0.0: radius})
-        return proofs[max(proofs)]
+        """A radius as its last finished proof has left it."""
+        return next(
+            (step.value for step in reversed(self._proofs.get(radius, {}).values()) if step.value), radius
+        )
 
     def prove(self, radius: Radius | None = None, seconds: float | None = None) -> Radius:
-        """Raise the lower bound of a radius, by default the model's own. A cancelled proof is done without."""
-        radius = radius or self.searched()
+        """Raise the lower bound of a radius, by default the model's own. A cancelled proof is skipped."""
+        radius, seconds = radius or self.searched(), seconds or PROOF_SECONDS
         if is_open(best := self.best(radius)):
-            seconds = seconds or PROOF_SECONDS
-            label = f"Proving a lower bound, for up to {seconds:g} s"
+            step = Step(f"Proving, for up to {seconds:g} s", partial(tightened, best, seconds), self._lock)
+            self._proofs.setdefault(radius, {})[seconds] = self.steps.setdefault((radius, seconds), step)
             with suppress(Cancelled):
-                found = self.get((radius, seconds), label, lambda: tightened(best, seconds))
-                self._proofs.setdefault(radius, {})[seconds] = found
+                self.steps[radius, seconds].result()
         return self.best(radius)
 
     def effort(self, radius: Radius) -> str:

@@ -93,7 +93,7 @@ def _values_verdict(analysis: Analysis, values: dict[str, float], poles: np.ndar
     headline = "Within the limit." if radius.decay or radius.damping else "Stable."
     return "good", headline, f"{at}. The pole nearest the boundary is {pole}."
 
-# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #d09cfce0
+# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #9bebe9e8
 _HEADINGS = ("", "Value", "Tolerance", "", "Share")
 _ABOUT = (
     "The tolerances form a box, and the radius is the factor by which it can grow and still fit in the "
@@ -175,7 +175,7 @@ class ParameterTab(Tab):
             ax.set_title("Poles, from nominal to the worst case")
 
         def marks(ax: Axes) -> None:
-            self._plane.plot(poles[np.isfinite(poles)], "", **_MARK)
+            self._plane.plot(poles[np.isfinite(poles)], "D", **_MARK)
 
         self.poles.show((analysis, analysis.scale), still, marks, poles.tobytes())
 
@@ -185,7 +185,9 @@ class ParameterTab(Tab):
         sample = partial(slice_of, analysis.problem, pair, held, extent_for(radii), True)
         region = analysis.get((*pair, held.tobytes(), analysis.scale), "Sampling the stable region", sample)
         draw = partial(region.draw, radii=radii, others="as on the sliders")
-        self.region.show(region, draw, lambda ax: region.plot(ax, theta[pair], **_MARK), theta.tobytes())
+        self.region.show(
+            region, draw, lambda ax: region.plot(ax, theta[pair], marker="D", ls="", **_MARK), theta.tobytes()
+        )
         over, norms = [list(self.rows)[k] for k in pair], [each.norm for each in radii[1:]]
         self.code += [
             f'others = [sr.stability_radius(system, **question | {{"norm": n}}) for n in {norms}]',
@@ -194,8 +196,6 @@ class ParameterTab(Tab):
 
 
 _MARK = {
-    "marker": "D",
-    "ls": "",
     "color": WORST,
     "mec": INK,
     "ms": 6,

@@ -88,7 +88,7 @@ def test_the_ends_are_the_perturbed_eigenvalues_and_are_in_view(seed, dt):
 def test_a_path_turns_the_corner_where_two_eigenvalues_meet(ax):
     # A weakening spring: the pair slides down Re = -0.5, meets, and parts along the real axis.
     plots.plot_radius(sr.stability_radius(sr.System([[0, 1], [-4, -1]], B=[0, 1], C=[1, 0])), ax)
-    path = max((line.get_xydata() @ [1, 1j] for line in ax.lines), key=len)
+    (path,) = (line.get_xydata() @ [1, 1j] for line in ax.lines if np.isnan(line.get_xydata()).any())
     middles = (path[1:] + path[:-1]) / 2
     assert np.nanmax(np.minimum(abs(middles.real + 0.5), abs(middles.imag))) < 0.02
 

@@ -37,7 +37,7 @@ def page():
     expect.set_options(timeout=1000 * PATIENCE)
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=CHROMIUM, args=FLAGS, timeout=1000 * PATIENCE)
-        page = browser.new_page(viewport={"width": 1400, "height": 1300})
+        page = browser.new_page(viewport={"width": 1366, "height": 1300})
         page.set_default_timeout(1000 * PATIENCE)
         yield page
         browser.close()
@@ -69,103 +69,160 @@ def served(folder, *arguments):
             print(log.read_text("utf-8"))
 
 
-def drag(page, explorer, *stops):
-    """Drag the slider in view through places on its track, from 0 to 1."""
-    explorer.locator(".noUi-handle:visible").hover()
-    track = explorer.locator(".noUi-base:visible").bounding_box()
+SLOW = """
+import time
+from pathlib import Path
+
+import stabrad as sr
+
+
+def loop(a, b, k):
+    if Path("slow").exists():
+        time.sleep(0.5)
+    return [1, a, b, k]
+
+
+model = sr.ParametricSystem(loop, {"a": sr.Parameter(2, percent=10), "b": sr.Parameter(2, percent=10), "k": 1})
+"""
+
+
+def drag(page, slider, *stops):
+    """Drag a slider through places on its track, from 0 to 1."""
+    slider.locator(".noUi-handle").hover()
+    track = slider.locator(".noUi-base").bounding_box()
     page.mouse.down()
     for stop in stops:
         page.mouse.move(track["x"] + stop * track["width"], track["y"] + track["height"] / 2, steps=10)
     page.mouse.up()
 
 
-def shows(explorer, text):
-    """Wait until the text is in view and the work is done."""
+def enter(field, value):
+    field.fill(value)
+    field.press("Tab")
+
+
+def sees(explorer, text):
     expect(explorer.get_by_text(text).locator("visible=true").first).to_be_visible()
+
+
+def shows(explorer, text, pictures=None):
+    """Wait until the text is in view and the work is done."""
+    sees(explorer, text)
     expect(explorer.locator(".stabrad-busy")).to_have_count(0)
+    if pictures is not None:
+        expect(images := explorer.locator("img:visible")).to_have_count(pictures)
+        for image in images.all():
+            expect(image).not_to_have_js_property("naturalWidth", 0)
 
 
-def has_pictures(explorer, count):
-    images = explorer.locator("img:visible")
-    expect(images).to_have_count(count)
-    for image in images.all():
-        expect(image).not_to_have_js_property("naturalWidth", 0)
+def press(explorer, name):
+    explorer.get_by_role("button", name=name).click()
 
 
-def tour(page):
-    """On kp_full: move the slider, toggle entries, paste a bad matrix and redesign."""
+def parametric_tour(page, folder):
+    """On the model in SLOW: the sliders; work that is cancelled, resumed and overtaken; a tuning."""
     explorer = page.locator(".stabrad")
-    shows(explorer, "Radius 0.515882")
-    shows(explorer, "Proven stable.")
+    shows(explorer, "Radius 5:", pictures=2)
     first = explorer.locator("img:visible").first.get_attribute("src")
-    drag(page, explorer, 0, 1)
-    shows(explorer, "Unstable.")
-    drag(page, explorer, 0.6)
-    shows(explorer, "No instability found.")
+    press(explorer, "Jump to the worst case")
+    shows(explorer, "times the tolerances, and on the boundary")
     expect(explorer.locator("img:visible").first).not_to_have_attribute("src", first)
-    has_pictures(explorer, 2)
+    drag(page, explorer.locator(".widget-slider:visible").nth(0), 0.5, 0)
+    shows(explorer, "Unstable.")
+    drag(page, explorer.locator(".widget-slider:visible").nth(1), 1)
+    shows(explorer, "±40%")
+    press(explorer, "Tolerances as given")
+    shows(explorer, "Radius 5:")
 
-    explorer.get_by_role("tab", name="Pattern").click()
+    (folder / "slow").touch()
+    enter(explorer.get_by_label("Least decay rate"), "0.1")
+    sees(explorer, re.compile(r"Finding the radius… \(\d+ s\)"))
+    expect(explorer.locator("progress")).to_be_visible()
+    press(explorer, "Cancel")
+    shows(explorer, "Cancelled.", pictures=0)
+    press(explorer, "Resume")
+    sees(explorer, "Finding the radius")
+    explorer.get_by_label("Example").select_option("Servo under PID control")  # while that search goes on
+    shows(explorer, "Radius 2.7246", pictures=2)
+
+    explorer.get_by_role("tab", name="Tune").click()
+    shows(explorer, "Nothing is tuned yet")
+    explorer.get_by_label("kd", exact=True).check()
+    shows(explorer, "target 3.4", pictures=3)
+    return explorer
+
+
+def system_tour(page, explorer):
+    """On kp_full: move the slider, toggle entries, paste a bad matrix and redesign."""
+    explorer.get_by_label("Example").select_option("Four states, full Δ")
+    shows(explorer, "Radius 0.515882")
+    shows(explorer, "Proven safe.", pictures=2)
+    drag(page, explorer.locator(".widget-slider:visible"), 0, 1)
+    shows(explorer, "Unstable.", pictures=2)
+
+    explorer.get_by_role("tab", name="What drifts").click()
     explorer.get_by_title("Δ[0, 1]").click()
     shows(explorer, "3 of 4")
     explorer.get_by_title("Δ[1, 0]").click()
-    shows(explorer, "Radius 0.565344")
-    has_pictures(explorer, 2)
+    shows(explorer, "Radius 0.565344", pictures=3)
 
-    explorer.get_by_role("button", name="Paste matrices").click()
+    press(explorer, "Paste matrices")
     explorer.get_by_label("A", exact=True).fill("1 2 3\n4 5 6")
-    explorer.get_by_role("button", name="Use these matrices").click()
+    press(explorer, "Use these matrices")
     shows(explorer, "must be square")
     shows(explorer, "Radius 0.565344")
-    expect(explorer.get_by_label("A", exact=True)).to_have_value("1 2 3\n4 5 6")
-    explorer.get_by_role("button", name="Paste matrices").click()
+    press(explorer, "Paste matrices")
 
     explorer.get_by_role("tab", name="Redesign").click()
-    shows(explorer, "no instability below 0.6784")
-    has_pictures(explorer, 3)
+    shows(explorer, "target 0.6784", pictures=3)
     explorer.get_by_label("Method").select_option("LA")
-    shows(explorer, "Target NOT met.")
+    shows(explorer, "is NOT met")
     expect(explorer.get_by_text("must be square")).to_have_count(0)
-    return explorer
+
+
+def upload(page, explorer, path):
+    with page.expect_file_chooser() as chooser:
+        press(explorer, "Upload")
+    chooser.value.set_files(path)
 
 
 def test_voila(page, tmp_path):
     pytest.importorskip("voila")
-    sr.save(sr.examples.kp_full(), tmp_path / "my model.mat")
+    (tmp_path / "my model.py").write_text(SLOW)
+    (tmp_path / "upload.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
     sr.save(sr.System(-np.diag(np.arange(2.0, 20)), B=np.eye(18)[0]), tmp_path / "larger.npz")
-    with served(tmp_path, "stabrad.cli", "explore", "my model.mat", "--no-browser") as address:
+    with served(tmp_path, "stabrad.cli", "explore", "my model.py:model", "--no-browser") as address:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(address.split("?")[0], timeout=PATIENCE) as reply:
             assert "/login" in reply.url  # without its token
         page.goto(address)
-        explorer = tour(page)
-        shows(explorer, "my model.mat, pattern edited")
+        explorer = parametric_tour(page, tmp_path)
+        system_tour(page, explorer)
 
-        explorer.get_by_role("button", name="Take it into Python").click()
+        press(explorer, "Take it into Python")
+        shows(explorer, "design = sr.redesign(system, 0.6784")
         with page.expect_download() as download:
             explorer.get_by_role("link", name="system.mat").click()
         download.value.save_as(tmp_path / "edited.mat")
         assert np.array_equal(sr.load(tmp_path / "edited.mat").S, np.eye(2))
 
-        explorer.get_by_role("tab", name="Perturbation norm").click()
-        shows(explorer, "Norm γ")
-        drag(page, explorer, 1)
-        shows(explorer, "Unstable.")
-        with page.expect_file_chooser() as chooser:
-            explorer.get_by_role("button", name="Upload").click()
-        chooser.value.set_files(tmp_path / "larger.npz")
-        shows(explorer, "18 states")
-        shows(explorer, "Proven stable.")  # though the slider now has fewer positions
-        expect(explorer.locator(".widget-readout:visible")).to_have_text("1.5")
-    assert "Traceback" not in (tmp_path / "log").read_text("utf-8")
-    assert not list((tmp_path / "TMPDIR").glob("stabrad-*"))  # the copy of the model is gone
+        explorer.get_by_role("tab", name="Size of the drift").click()
+        upload(page, explorer, tmp_path / "upload.py")
+        shows(explorer, "upload.py")
+        page.set_viewport_size({"width": 800, "height": 1300})
+        upload(page, explorer, tmp_path / "larger.npz")
+        shows(explorer, "with 18 states", pictures=2)
+        expect(explorer.locator(".widget-readout:visible")).to_have_text("3")  # still at the end of its track
+        assert page.evaluate("document.documentElement.scrollWidth") <= 800
+    assert "Traceback" not in (tmp_path / "log").read_text("utf-8") and not (tmp_path / "ran").exists()
+    assert not list((tmp_path / "TMPDIR").glob("stabrad-*"))
 
 
 def test_jupyterlab(page, tmp_path):
     pytest.importorskip("jupyterlab")
     sources = [
-        "import stabrad as sr\nexplorer = sr.explore(sr.examples.kp_full(), progress=False)\nexplorer",
-        "print('read back', explorer.system.S.sum(), explorer.design.method, explorer.design.target_met)",
+        f"{SLOW}\nexplorer = sr.explore(model)\nexplorer",
+        "print('read back', *explorer.system.parameters, *explorer.design.values)",
     ]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
     cells = list(map(nbformat.v4.new_code_cell, sources))
@@ -185,8 +242,8 @@ def test_jupyterlab(page, tmp_path):
         )
         run = "void jupyterapp.commands.execute('notebook:run-cell-and-select-next')"
         page.evaluate(run)
-        tour(page)
+        parametric_tour(page, tmp_path)
         expect(page.locator(".jp-RenderedImage")).to_have_count(0)  # no figure beside the widget's own
         page.locator(".jp-InputPrompt").nth(1).click()
         page.evaluate(run)
-        expect(page.get_by_text("read back 2 la False")).to_be_visible()
+        expect(page.get_by_text("read back m k g kd")).to_be_visible()

@@ -21,7 +21,7 @@ from ipywidgets.widgets.widget import _instances
 import stabrad as sr
 from stabrad import network
 from stabrad.progress import out_of_time
-from stabrad.widgets import _analysis, _norm_tab, _serve
+from stabrad.widgets import _analysis, _model_input, _norm_tab, _serve
 
 SCALAR = sr.System([[-1.0]])
 COUPLED = sr.System(np.diag([-1.0, -2.0]), S=[[0, 1], [1, 0]])  # radius 2; complex radius 1
@@ -31,7 +31,9 @@ def cubic(a, b, k):
     return [1, a, b, k]  # stable where a b > k
 
 
-CUBIC = sr.ParametricSystem(cubic, {"a": sr.Parameter(2, percent=10, unit="1/s"), "b": sr.Parameter(2, percent=10), "k": 1})
+CUBIC = sr.ParametricSystem(
+    cubic, {"a": sr.Parameter(2, percent=10, unit="1/s"), "b": sr.Parameter(2, percent=10), "k": 1}
+)
 
 
 @pytest.fixture(autouse=True)
@@ -58,7 +60,7 @@ def markup(explorer):
 
 
 def text(explorer):
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup(explorer))).split())
+    return " ".join(html.unescape(re.sub("(?s)<style>.*</style>|<[^>]*>", " ", markup(explorer))).split())
 
 
 def pictures(explorer):
@@ -143,7 +145,9 @@ def test_the_norm_and_the_region_are_chosen_on_the_page(tmp_path, monkeypatch):
     assert "in the max norm 1.41421" in text(explorer) and len(pictures(explorer)) == 3
     control(explorer, "Drifts").value = "max"
     control(explorer, "Least decay rate (1/s)").value = 0.5
-    assert explorer.radius.value == pytest.approx(np.sqrt(0.5 * 1.5)) and "decay rate above 0.5" in text(explorer)
+    assert explorer.radius.value == pytest.approx(np.sqrt(0.5 * 1.5)) and "decay rate above 0.5" in text(
+        explorer
+    )
     assert run_script(explorer, tmp_path, monkeypatch)["others"][0].value == pytest.approx(np.sqrt(1.5))
     for bad, reason in [(1.5, "decay rate"), (-1, "decay must be")]:
         control(explorer, "Least decay rate (1/s)").value = bad
@@ -155,13 +159,17 @@ def test_the_sliders_of_values_and_tolerances(tmp_path, monkeypatch):
     explorer = explore(CUBIC)
     assert explorer.radius.value == pytest.approx(5) and "within tolerance (proven)" in text(explorer)
     assert "nominal values" in text(explorer) and len(before := pictures(explorer)) == 2
-    entry(explorer, "Value of a").value = 0.4
-    assert "Unstable. These values are at 8 times" in text(explorer) and not {*before} & {*pictures(explorer)}
+    entry(explorer, "Value of a").value = entry(explorer, "Value of b").value = 0.8
+    assert "Unstable. These values are at 6 times" in text(explorer) and not {*before} & {*pictures(explorer)}
     control(explorer, "Jump to the worst case").click()
     assert "The worst case." in text(explorer) and entry(explorer, "Value of b").value == pytest.approx(1)
     entry(explorer, "Tolerance of a").value = 300
-    assert "±30%: 1.4 to 2.6 1/s" in text(explorer) and explorer.system.parameters["a"].low == pytest.approx(1.4)
-    assert explorer.radius.value == pytest.approx(min(np.roots([0.12, -1.6, 3])))  # (2 - 0.6 t)(2 - 0.2 t) = 1
+    assert "±30%: 1.4 to 2.6 1/s" in text(explorer) and explorer.system.parameters["a"].low == pytest.approx(
+        1.4
+    )
+    assert explorer.radius.value == pytest.approx(
+        min(np.roots([0.12, -1.6, 3]))
+    )  # (2 - 0.6 t)(2 - 0.2 t) = 1
     poles = run_script(explorer, tmp_path, monkeypatch, cubic=cubic)["poles"]
     assert poles.real.max() == pytest.approx(0, abs=1e-6)
     entry(explorer, "Tolerance of b").value = 400
@@ -331,7 +339,7 @@ def test_bad_input_is_explained_and_changes_nothing(monkeypatch):
         assert control(explorer, "A").value == matrices.get("A", "")
     upload(explorer, {"<b>.mat": b""})
     assert unchanged("<b>.mat: it is empty")
-    monkeypatch.setattr(_analysis, "stability_radius", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(_model_input, "from_text", lambda *_, **__: 1 / 0)
     paste(explorer, A="-2")
     assert unchanged("ZeroDivisionError")
     monkeypatch.undo()
@@ -351,8 +359,8 @@ def test_an_unstable_first_system_can_be_mended_on_the_page():
 
 
 def test_warnings_are_on_the_page_once(recwarn):
-    explorer = explore(sr.System([[-1, 1], [0, -1]], states=["<i>", "b"]), "pattern")
-    assert text(explorer).count("Assumption 1 fails") == 1 and "<i>" not in markup(explorer)
+    explorer = explore(sr.System([[-1, 1], [0, -1]], states=["<u>", "b"]), "pattern")
+    assert text(explorer).count("Assumption 1 fails") == 1 and "<u>" not in markup(explorer)
     upload(explorer, {"A.csv": b"-2,0\n0,-3", "B.csv": b"0\n1", "gain.csv": b"1"})
     assert "Not read" in text(explorer) and "Assumption 1" not in text(explorer)
     assert explorer.system.B.tolist() == [[0], [1]] and not recwarn.list
@@ -407,7 +415,13 @@ def test_closing_frees_every_widget():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"system": [[-1]]}, "Expected a System"), ({"tab": "x"}, "'norm'"), ({"operator": {"D": 1}}, "limits"), ({"system": CUBIC, "operator": {}}, "Tune tab"), ({"norm": "2"}, "'max'")],
+    [
+        ({"system": [[-1]]}, "Expected a System"),
+        ({"tab": "x"}, "'norm'"),
+        ({"operator": {"D": 1}}, "limits"),
+        ({"system": CUBIC, "operator": {}}, "Tune tab"),
+        ({"norm": "2"}, "'max'"),
+    ],
 )
 def test_bad_arguments_raise(options, message):
     with pytest.raises(sr.InputError, match=message):
