@@ -24,7 +24,7 @@ if _TYPE_CHECKING:
     from .parallel import batch
     from .widgets import explore
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Abscissa",
