@@ -138,6 +138,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                              'stabrad.sla.abscissa': ('api/sla.html#abscissa', 'stabrad/sla.py'),
                              'stabrad.sla.bisect_to_boundary': ('api/sla.html#bisect_to_boundary', 'stabrad/sla.py'),
                              'stabrad.sla.iterates': ('api/sla.html#iterates', 'stabrad/sla.py'),
+                             'stabrad.sla.jump_frequency': ('api/sla.html#jump_frequency', 'stabrad/sla.py'),
                              'stabrad.sla.radius': ('api/sla.html#radius', 'stabrad/sla.py')},
             'stabrad.threads': { 'stabrad.threads._OneThread': ('api/threads.html#_onethread', 'stabrad/threads.py'),
                                  'stabrad.threads._OneThread.__enter__': ('api/threads.html#_onethread.__enter__', 'stabrad/threads.py'),

@@ -102,15 +102,13 @@ def _scale(modes: Modes) -> float:
     size = abs(plant.B).max() * abs(plant.C).max() / (plant.size or 1)
     return 1 / (gain if gain > ROUNDING * size else size) / plant.norm.euclidean(plant.pattern.size)
 
-# %% ../nbs/api/sla.ipynb #571c3e8a
+# %% ../nbs/api/sla.ipynb #9ea207dd
 _MOST_STEPS, _MOST_RANDOM, _MOST_RETRIES = 20_000, 20, 6
 _GROWTH = 1.5  # of the step, at each retry
 _HORIZON = 1e12  # times the scale; a drift so large swamps A in rounding
 
 
-def _path(
-    plant: Plant, beta: float | None, seed: int, retries: int = _MOST_RETRIES
-) -> Iterator[tuple[np.ndarray, Modes | None]]:
+def _path(plant: Plant, beta: float | None, seed: int) -> Iterator[tuple[np.ndarray, Modes | None]]:
     """Algorithm 1 without its stopping rule: theta and its modes, which are None where there are none."""
     theta, modes = np.zeros(plant.pattern.size), Modes(plant)
     yield theta, modes
@@ -118,13 +116,16 @@ def _path(
     tried = 0  # how often the step has grown since one last succeeded
     for _ in range(_MOST_STEPS if scale < math.inf and len(theta) else 0):
         step = beta or max(scale, plant.norm.of(theta)) / _STEPS
-        for retry in [0, *range(tried + 1, tried + retries)] if modes.norms.any() else []:
+        for retry in [0, *range(tried + 1, tried + _MOST_RETRIES)] if modes.norms.any() else []:
             proposal, abscissa = _greedy(modes, theta, step * _GROWTH**retry)
             if abscissa > modes.margins[0] + ROUNDING * abs(modes.values).max():
                 theta, tried = proposal, 0
                 break
         else:
-            direction, tried = rng.standard_normal(len(theta)), tried + (retries - 1) * modes.norms.any()
+            direction, tried = (
+                rng.standard_normal(len(theta)),
+                tried + (_MOST_RETRIES - 1) * modes.norms.any(),
+            )
             theta = theta + direction * (0.1 * step * _GROWTH**randoms / plant.norm.of(direction))
             randoms += 1
         if randoms > _MOST_RANDOM or step > _HORIZON * scale or out_of_time():
@@ -137,11 +138,9 @@ def _path(
         yield theta, modes
 
 
-def iterates(
-    plant: Plant, beta: float | None, seed: int, retries: int = _MOST_RETRIES
-) -> Iterator[tuple[np.ndarray, Modes]]:
+def iterates(plant: Plant, beta: float | None, seed: int) -> Iterator[tuple[np.ndarray, Modes]]:
     """Each theta of Algorithm 1 with its modes, for as long as the model has modes."""
-    return ((theta, modes) for theta, modes in _path(plant, beta, seed, retries) if modes is not None)
+    return ((theta, modes) for theta, modes in _path(plant, beta, seed) if modes is not None)
 
 # %% ../nbs/api/sla.ipynb #4582b09e
 _JUMP = 0.01  # an abscissa that ends above this part of where it began has not passed through zero
@@ -166,7 +165,23 @@ def bisect_to_boundary(
     jumped = can_jump and abs(margins.max()) > _JUMP * start + math.sqrt(ROUNDING) * plant.size
     return theta, complex(math.inf) if jumped else values[margins.argmax()]
 
-# %% ../nbs/api/sla.ipynb #acb04400
+# %% ../nbs/api/sla.ipynb #070a1750
+_INSIDE = 1e-4  # of the drift; the poles are compared this far inside a jump, and the square of this
+_UNBOUNDED = 100  # the growth of their product between the two; a simple infinity gives 1 / _INSIDE
+
+
+def jump_frequency(plant: Plant, theta: np.ndarray) -> float | None:
+    """The frequency to report for a jump at `theta`; None where a function fails or is discontinuous."""
+    if plant.has_ports:
+        return math.inf
+    far, near = (plant.eigenvalues(theta * (1 - inside)) for inside in (_INSIDE, _INSIDE**2))
+    if np.log(abs(near) + plant.size).sum() - np.log(abs(far) + plant.size).sum() > math.log(_UNBOUNDED):
+        return math.inf
+    margins = plant.region.margin(near)
+    arrives = abs(margins.max()) < abs(plant.region.margin(far).max()) / 2
+    return float(plant.region.frequency(near[margins.argmax()])) if arrives else None
+
+# %% ../nbs/api/sla.ipynb #6ae2dd77
 _MOST_KEPT = 20_000_000  # entries of the path; a longer one keeps every other step
 
 
@@ -197,7 +212,9 @@ def radius(problem: Problem, beta: float | None = None, seed: int = 0, progress:
             steps = tuple(map(unpack, path))
             return Radius(math.inf, None, None, 0.0, math.inf, "sla", system, steps, message, **options)
     theta, eigenvalue = bisect_to_boundary(plant, path[-1], theta, _near(modes or last))
-    frequency = math.inf if np.isinf(eigenvalue) else float(plant.region.frequency(eigenvalue))
+    frequency = (
+        jump_frequency(plant, theta) if np.isinf(eigenvalue) else float(plant.region.frequency(eigenvalue))
+    )
     value, steps = float(plant.norm.of(theta)), tuple(map(unpack, [*path, theta]))
     message = " ".join([*last.scope(), unproven]).strip()
     return Radius(value, steps[-1], frequency, 0.0, value, "sla", system, steps, message, **options)

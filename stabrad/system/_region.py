@@ -50,7 +50,7 @@ class Curve(ABC):
         """The frequency from 0 to `top` that gives the same point or its conjugate."""
         return self.frequency(self.point(frequency))
 
-# %% ../../nbs/api/system/13_region.ipynb #ab2131ae
+# %% ../../nbs/api/system/13_region.ipynb #75125373
 class Region(Curve):
     """The allowed part of the complex plane."""
 
@@ -85,18 +85,6 @@ class Region(Curve):
         """The reflection of a point in the boundary."""
         raise NotImplementedError
 
-    def crossings(self, F: np.ndarray) -> np.ndarray:
-        """The finite s for which F [x; y] = [s x; s' y] has a solution. On the boundary s' is conj(s)."""
-        raise NotImplementedError
-
-    def dissipation(self, A: Any) -> Any:
-        """For a sparse A, a symmetric Q with |x* (sI - A) x| >= x* Q x / 2 on and beyond the boundary."""
-        raise NotImplementedError
-
     def with_abscissa(self, A: np.ndarray, level: float) -> np.ndarray:
         """A dense A, shifted or scaled so that its abscissa is `level`."""
-        raise NotImplementedError
-
-    def shift(self, A: Any, B: Any, level: float) -> tuple[Any, Any]:
-        """The A and B of a system that is stable exactly where this one's abscissa is below `level`."""
         raise NotImplementedError

@@ -56,7 +56,7 @@ class Spiral(SampledLine, Region):
         growth = math.log1p(level / self._cosine / self.radius)
         return Spiral(self.dt, self.damping, self.start + growth / self.dt)
 
-# %% ../../nbs/api/system/16_region_damping.ipynb #32594413
+# %% ../../nbs/api/system/16_region_damping.ipynb #4cb94dd6
 class Intersection(Region):
     """The poles that have both a least decay rate and a least damping ratio."""
 
@@ -65,7 +65,7 @@ class Intersection(Region):
         self.name, self.origin, self.top = low.name, low.origin, low.top
         self.decay, self.damping, self.real_frequencies = low.decay, high.damping, low.real_frequencies
         self.speed, self.bend = max(low.speed, high.speed), max(low.bend, high.bend)
-        self.corners = (self._corner,) * (0 < self._corner < self.top)
+        self.corners = (self._corner,) if 0 < self._corner < self.top else ()
         self.curve = f"the limit of decay rate {self.decay:g} and damping ratio {self.damping:g}"
         self.measure = f"largest distance beyond {self.curve}"
 

@@ -5,13 +5,11 @@
 # %% auto #0
 __all__ = ['SampledLine', 'Disc']
 
-# %% ../../nbs/api/system/15_region_disc.ipynb #516002cd
+# %% ../../nbs/api/system/15_region_disc.ipynb #54824076
 import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse as sp
 
 from ._region import Curve, Region
 
@@ -53,10 +51,7 @@ class SampledLine(Curve):
     def frequency(self, eigenvalues: Any) -> Any:
         return np.abs(np.angle(eigenvalues)) / self.dt
 
-# %% ../../nbs/api/system/15_region_disc.ipynb #edd8c7ac
-_PRODUCT_ROUNDING = 32 * np.finfo(float).eps  # of A'A, relative to |A'| |A|
-
-
+# %% ../../nbs/api/system/15_region_disc.ipynb #50a367a2
 class Disc(SampledLine, Region):
     """The poles with a modulus below exp(-decay dt)."""
 
@@ -80,18 +75,5 @@ class Disc(SampledLine, Region):
     def mirror(self, s: complex) -> complex:
         return self.radius**2 / s.conjugate()
 
-    def crossings(self, F: np.ndarray) -> np.ndarray:
-        n, identity = len(F) // 2, np.eye(len(F))
-        F = scipy.linalg.matrix_balance(F / self.radius, permute=False)[0]  # QZ does not balance
-        values = scipy.linalg.eigvals(np.vstack([F[:n], identity[n:]]), np.vstack([identity[:n], F[n:]]))
-        return self.radius * values[np.isfinite(values)]
-
-    def dissipation(self, A: Any) -> Any:
-        rounding = _PRODUCT_ROUNDING * (1 + abs(A.T) @ abs(A).sum(axis=1))
-        return (sp.diags_array(self.radius**2 - rounding) - A.T @ A) / self.radius
-
     def with_abscissa(self, A: np.ndarray, level: float) -> np.ndarray:
         return A * (self.radius + level) / (self.radius + self.abscissa(A))
-
-    def shift(self, A: Any, B: Any, level: float) -> tuple[Any, Any]:
-        return A / (1 + level / self.radius), B / (1 + level / self.radius)

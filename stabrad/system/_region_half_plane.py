@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = ['Line', 'HalfPlane']
 
-# %% ../../nbs/api/system/14_region_half_plane.ipynb #1ebb45f9
+# %% ../../nbs/api/system/14_region_half_plane.ipynb #68d6a64f
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ._region import Curve, Region
 
@@ -35,7 +34,7 @@ class Line(Curve):
     def frequency(self, eigenvalues: Any) -> Any:
         return np.abs(np.imag(eigenvalues))
 
-# %% ../../nbs/api/system/14_region_half_plane.ipynb #d27e2429
+# %% ../../nbs/api/system/14_region_half_plane.ipynb #201ea962
 class HalfPlane(Line, Region):
     """The poles with a real part below -decay."""
 
@@ -59,15 +58,5 @@ class HalfPlane(Line, Region):
     def mirror(self, s: complex) -> complex:
         return -2 * self.decay - s.conjugate()
 
-    def crossings(self, F: np.ndarray) -> np.ndarray:
-        n, shifted = len(F) // 2, F + self.decay * np.eye(len(F))
-        return np.linalg.eigvals(np.vstack([shifted[:n], -shifted[n:]])) - self.decay
-
-    def dissipation(self, A: Any) -> Any:
-        return -(A + A.T) - 2 * self.decay * sp.eye_array(A.shape[0])
-
     def with_abscissa(self, A: np.ndarray, level: float) -> np.ndarray:
         return A + (level - self.abscissa(A)) * np.eye(len(A))
-
-    def shift(self, A: Any, B: Any, level: float) -> tuple[Any, Any]:
-        return A - level * sp.eye_array(A.shape[0]), B
