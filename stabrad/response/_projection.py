@@ -20,9 +20,10 @@ from ._storage import make_plant
 from ._transfer import DenseResponse
 from ..system import dense
 
-# %% ../../nbs/api/response/19_projection.ipynb #90bc8a82
+# %% ../../nbs/api/response/19_projection.ipynb #abea9d12
 FEW = 8  # the most inputs for which projection is used
 _MOST_COLUMNS, _MOST_ENTRIES = 400, 30_000_000  # of the basis
+_FASTEST = 1e7  # 1 / δ, as a multiple of the norm of A
 _NEW = 1e-9  # a unit vector adds to the basis if this much of it lies outside
 _MATCHED = 1e-5  # the relative error in G below which the small plant is taken to know a frequency
 
@@ -44,10 +45,11 @@ class Projection:
         """The response of the small plant, which need not be stable."""
         if self._small is None:
             large, V = self.large, self.basis
-            W = V if large.symmetric else large.mass(V)
-            A, B = W.T @ large.times(V), (large.B.T @ W).T
+            A, B = V.T @ large.times(V), (large.B.T @ V).T
             if large.E is not None:
-                A, B = np.hsplit(np.linalg.lstsq(W.T @ large.mass(V), np.hstack([A, B]), None)[0], [len(A)])
+                E = V.T @ large.mass(V)
+                E += (large.region.point(0.0).real * E - A) / (_FASTEST * large.size)
+                A, B = np.hsplit(np.linalg.lstsq(E, np.hstack([A, B]), None)[0], [len(A)])
             small = make_plant(
                 A, B, large.C @ V, large.pattern, large.region, len(A), D=large.D, norm=large.norm
             )

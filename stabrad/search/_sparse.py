@@ -193,9 +193,9 @@ def _search_real(found: Candidates, plant: SparsePlant, frequency: float) -> Non
         if runner.norm < found.cap * _BETTER and runner.advance(_LAST_ROUND) < found.cap * _BETTER:
             found.offer(runner.theta, frequency)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #14424909
+# %% ../../nbs/api/search/07_sparse.ipynb #9f47a854
 _LARGE_PATTERN = 500_000  # free entries, beyond which the scan is too slow
-_HIGHEST_GAINS = 3
+_SCANNED, _HIGHEST_GAINS = 5, 3  # frequencies
 
 
 def _offer_mode(found: Candidates, plant: SparsePlant, shift: complex) -> None:
@@ -203,7 +203,7 @@ def _offer_mode(found: Candidates, plant: SparsePlant, shift: complex) -> None:
     moves = plant.pattern.outer(*plant.factors(left, right))
     value = left @ plant.times(right)
     slope = (region.normal(value).conjugate() * moves).real
-    if abs(region.margin(value)) < 3 * found.cap * (rate := plant.norm.dual(slope)):
+    if abs(region.margin(value)) < 2 * found.cap * (rate := plant.norm.dual(slope)):
         theta = plant.norm.steepest(slope) * abs(region.margin(value)) / rate
         found.offer(theta, float(region.frequency(value + moves @ theta)))
 
@@ -223,14 +223,14 @@ def _search_wide(found: Candidates, plant: SparsePlant, shifts: list[complex]) -
         ((each.gain, each.frequency) for each in samples[len(real) :] if each.gain > floor), reverse=True
     )
     for frequency in [
-        *plant.region.frequency(np.array(shifts)),
+        *plant.region.frequency(np.array(shifts[:_SCANNED])),
         *(each[1] for each in gains[:_HIGHEST_GAINS]),
     ]:
         found.explore_at(float(frequency), 4, 15, 1)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #d4370682
+# %% ../../nbs/api/search/07_sparse.ipynb #2c1eceb3
 _QUICK, _THOROUGH = 2e4, 1e6  # discs along the boundary, times states
-_EXPOSED = 6  # modes
+_EXPOSED = 12  # modes
 _UNSETTLED = (
     "The small model on which this large one was searched did not match it at the critical frequency, so a "
     "smaller perturbation may have been missed. Reduce the model, or pass a dense A."
