@@ -119,7 +119,7 @@ def _scope(search: Search) -> list[str]:
         return []
     return [_LARGE] if search.lower else [_LARGE, "No lower bound is proven."]
 
-# %% ../nbs/api/radius.ipynb #9dd92923
+# %% ../nbs/api/radius.ipynb #4842c97c
 _EXACTLY = 1e-10  # a margin this near above 1 is 1
 
 
@@ -127,8 +127,13 @@ def _result(problem: Problem, search: Search, notes: list[str]) -> Radius:
     best, value, lower = search.best, search.value, float(search.lower)
     delta = frequency = gradient = None
     if best is not None:
-        value = 1.0 if not search.plant.has_ports and 1 < value <= 1 + _EXACTLY else value
-        delta, gradient = pattern_of(problem.system).unpack(best.theta / (best.norm / value)), best.normal
+        if not search.plant.has_ports and 1 < value <= 1 + _EXACTLY:
+            lost = best.frequency < math.inf or search.plant.abscissa(best.theta / value) >= 0
+            value = 1.0 if lost else value
+        delta, gradient = (
+            pattern_of(problem.system).unpack(best.theta / (best.norm / value) + 0.0),
+            best.normal,
+        )
         withdrawn = lower > value * (1 + _DOUBTFUL + 10 * search.error)
         lower = 0.0 if withdrawn else min(lower, value * (1 - search.error))
         if (frequency := loss_frequency(search.plant, best)) is None:

@@ -82,7 +82,7 @@ class Minima:
         if guess is not None and self.offer(*guess) is None and not self.plant.has_ports:
             self.offer(guess[0], math.inf)  # a function can always be landed by bisection
 
-# %% ../../nbs/api/search/05_candidates.ipynb #209c8e51
+# %% ../../nbs/api/search/05_candidates.ipynb #f2879886
 PLAUSIBLE = 1.3  # times the cap: a larger proposal is not offered
 _ALIKE, _CLAIM = 0.2, 0.999  # a relative distance, and a part of the cap
 _ATTEMPTS, _ATTEMPTS_WIDE = 5, 2  # landings for each descent that is allowed
@@ -120,7 +120,9 @@ class ShortList(Minima):
     def explore(self, condition: Condition, batches: Iterable[Points], steps: int, most: int) -> None:
         """Scan batches of starts, and sift what they propose."""
         for starts in batches:
-            self.sift(scan(condition, starts, self.cap, steps), most, condition)
+            real = starts.u.dtype == float
+            known = [each for each in self.minima[:1] if not real or each.frequency == starts.frequency[0]]
+            self.sift(scan(condition, starts, self.cap, steps, known), most, condition)
             self.bar.advance()
             if self.done:
                 break

@@ -5,18 +5,23 @@
 # %% auto #0
 __all__ = ['poles_and_rates', 'Evaluated', 'loss_frequency', 'search_function']
 
-# %% ../../nbs/api/search/06_function.ipynb #a38adf0d
+# %% ../../nbs/api/search/06_function.ipynb #3867d7e2
 import math
+from itertools import islice
 
 import numpy as np
 
 from ..response import Blocks, FunctionPlant, Plant
 from ._candidates import ShortList
 from ._crossing import TINY, Condition, Linear, inverses, is_real, lengths
+from ._descent import Height, climb
 from ._landing import Crossing
 from ._multistart import Points, scan
 
-# %% ../../nbs/api/search/06_function.ipynb #dc44f2ac
+# %% ../../nbs/api/search/06_function.ipynb #89782bcc
+_FINE, _COARSE = 1e-7, 1e-4  # steps of the differences; a coarse one keeps repeated poles from adding noise
+
+
 def _matrices(plant: Plant, thetas: np.ndarray) -> np.ndarray:
     """A(theta) for each row; NaN where the model is singular or undefined."""
     assert isinstance(plant, FunctionPlant)
@@ -25,29 +30,28 @@ def _matrices(plant: Plant, thetas: np.ndarray) -> np.ndarray:
     return stack
 
 
-def _decomposed(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The poles of each matrix, with the rows y* and the columns z of its blocks. NaN counts as zero."""
-    stack = np.nan_to_num(stack)
-    values, (left, right) = np.zeros(stack.shape[:2], complex), np.zeros((2, *stack.shape), complex)
-    for states, blocks in Blocks.of(stack).stacks(stack):
-        place, (values[:, states], vectors) = (
-            np.s_[:, states[:, :, None], states[:, None]],
-            np.linalg.eig(blocks),
-        )
+def _decomposed(plant: Plant, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For each drift: A(theta), its poles, and the rows y* and the columns z of its blocks."""
+    nearby = thetas[0] + np.copysign(_COARSE * np.sqrt(np.arange(thetas.shape[1]) + 2), thetas[0])
+    stack = _matrices(plant, np.vstack([thetas, nearby]))
+    usable, shape = np.where(np.isnan(stack), 0, stack), (len(thetas), *plant.A.shape)
+    values, (left, right) = np.zeros(shape[:2], complex), np.zeros((2, *shape), complex)
+    for states, blocks in Blocks.of(usable).stacks(usable[:-1]):
+        values[:, states], vectors = np.linalg.eig(blocks)
+        place = np.s_[:, states[:, :, None], states[:, None]]
         left[place], right[place] = inverses(vectors), vectors
-    return values, left, right
+    return stack[:-1], np.where(np.isnan(stack[:-1, 0]), math.nan, values), left, right
 
-# %% ../../nbs/api/search/06_function.ipynb #accd1d8c
+# %% ../../nbs/api/search/06_function.ipynb #3edd856b
 def poles_and_rates(plant: Plant, thetas: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """For each drift, the poles and their derivatives by each parameter; NaN where the model has none."""
-    stack = _matrices(plant, thetas)
-    (values, left, right), rates = _decomposed(stack), []
+    (stack, values, left, right), rates = _decomposed(plant, thetas), []
     steps = np.copysign(step * np.maximum(abs(thetas), 1), thetas)
     for i, axis in enumerate(np.eye(thetas.shape[1])):
         change = _matrices(plant, thetas + steps * axis) - stack
         rows = change.any(axis=(0, 2))
         rates.append(np.einsum("kpr,krp->kp", left[:, :, rows], change[:, rows] @ right) / steps[:, i, None])
-    return np.where(np.isnan(stack[:, :1, 0]), math.nan, values), np.stack(rates, axis=-1)
+    return values, np.stack(rates, axis=-1)
 
 # %% ../../nbs/api/search/06_function.ipynb #71b280e8
 _PRECISION = 1e-12  # of the bisection, relative to the norm
@@ -69,8 +73,7 @@ def _edge(plant: Plant, theta: np.ndarray) -> float:
         low, high = (low, middle) if lost(middle := (low + high) / 2) else (middle, high)
     return high
 
-# %% ../../nbs/api/search/06_function.ipynb #8d357cc5
-_FINE, _COARSE = 1e-7, 1e-4  # steps of the differences; a coarse one keeps repeated poles from adding noise
+# %% ../../nbs/api/search/06_function.ipynb #db93c02a
 _FLAT = 1e-6  # a parameter with less than this share in the normal of a jump has none: it is noise
 
 
@@ -107,10 +110,10 @@ class Evaluated(Condition):
     def terms(self, theta: np.ndarray, frequency: float, linear: Linear) -> float:
         if frequency == math.inf:
             return 0.0
-        _, (left,), (right,) = _decomposed(stack := _matrices(self.plant, theta[None]))
-        return float(abs(left[self._followed]) @ abs(stack[0]) @ abs(right[:, self._followed]))
+        ((A,), _, (left,), (right,)), k = _decomposed(self.plant, theta[None]), self._followed
+        return float(abs(left[k]) @ abs(A) @ abs(right[:, k]) + abs(linear.a[0]) @ abs(theta))
 
-# %% ../../nbs/api/search/06_function.ipynb #2f806c81
+# %% ../../nbs/api/search/06_function.ipynb #3e16e6be
 _UNBOUNDED = 100  # the growth of the poles' product from 1e-4 to 1e-8 inside; a simple infinity gives 1e4
 
 
@@ -118,6 +121,8 @@ def loss_frequency(plant: Plant, crossing: Crossing) -> float | None:
     """The frequency to report for a crossing; None where a function fails or is discontinuous."""
     if plant.has_ports or crossing.frequency < math.inf:
         return crossing.frequency
+    if isinstance(plant, FunctionPlant) and plant.undefined(crossing.theta * (1 + _COARSE**2)):
+        return None
     far, near = (plant.eigenvalues(crossing.theta * (1 - inside)) for inside in (_COARSE, _COARSE**2))
     if np.log(abs(near) + plant.size).sum() - np.log(abs(far) + plant.size).sum() > math.log(_UNBOUNDED):
         return math.inf
@@ -148,7 +153,7 @@ class _Nearest(Condition):
         u, zero = self.region.frequency(values[k])[:, None], np.zeros(len(theta))
         return Linear(u, u, gradients[k], zero, -margins[k], zero)
 
-# %% ../../nbs/api/search/06_function.ipynb #d8abd6cf
+# %% ../../nbs/api/search/06_function.ipynb #47910881
 _WORK = 3e7  # the cube of the number of states, times the starts
 _WIDEST = 30.0  # the largest start, in tolerances, where no crossing is known
 
@@ -165,18 +170,33 @@ def _starts(found: ShortList) -> Points:
     sizes = top * (min(top, 1) / top / 3) ** (found.rng.random(len(random)) ** 2)
     thetas = np.vstack(
         [
-            norm.steepest(gradients[modes]) * np.minimum(radii[modes], top)[:, None],
+            norm.steepest(gradients[modes]) * np.minimum(radii[modes], found.cap)[:, None],
             random * (sizes / norm.of(random))[:, None],
         ]
     )
     zero = np.zeros((count, 1))
     return Points(thetas, zero[:, 0], zero, zero, np.full(count, min(top, 1) / 2))
 
-# %% ../../nbs/api/search/06_function.ipynb #d8ffb637
-_MOST_VERTICES = 64
+# %% ../../nbs/api/search/06_function.ipynb #441da729
+_MOST_CLIMBS, _CLIMB_STEPS = 2, 30
+
+
+def _climb_in(plant: Plant, theta: np.ndarray, radius: float) -> list[np.ndarray]:
+    """An unstable drift within the radius, if a climb from `theta` meets one."""
+    condition = _Nearest(plant)
+
+    def height(point: np.ndarray) -> Height:
+        linear = condition.linearise(radius * point[None], point, point, point)
+        return -linear.r[0], radius * linear.a[0]
+
+    steps = climb(height, plant.norm, theta / radius, at := height(theta / radius), _FINE * abs(at[0]))
+    any(condition.lost for _ in islice(steps, _CLIMB_STEPS))
+    return condition.lost
+
+# %% ../../nbs/api/search/06_function.ipynb #2fc91947
+_MOST_VERTICES, _DESCENTS = 64, 4
 _NORMS = 2.0 ** np.arange(-2, 21)  # in tolerances
-_INSIDE = 0.5, 0.8, 0.999  # parts of the cap
-_ROUNDS, _STEPS, _DESCENTS = 4, 12, 4
+_INSIDE = np.array([0.5, 0.8, 0.999])  # parts of the cap
 
 
 def _directions(found: ShortList) -> np.ndarray:
@@ -198,23 +218,37 @@ def _sample(found: ShortList, directions: np.ndarray, norms: np.ndarray) -> None
         if found.cap <= norm:
             return
 
+# %% ../../nbs/api/search/06_function.ipynb #a7b96668
+def _try_zeros(found: ShortList) -> None:
+    assert isinstance(plant := found.plant, FunctionPlant)
+    drifts = plant.drifts
+    zeros = -drifts.nominal / np.where(drifts.nominal > 0, drifts.below, drifts.above)
+    for i in sorted(np.flatnonzero(np.isfinite(zeros) & (zeros != 0)), key=lambda i: abs(zeros[i])):
+        theta = np.where(np.arange(len(zeros)) == i, zeros, 0)
+        if abs(zeros[i]) < found.cap and np.isinf(plant.matrices(theta[None])).any():
+            found.offer(theta, math.inf)
+
+# %% ../../nbs/api/search/06_function.ipynb #38b0072c
+_ROUNDS, _STEPS = 4, 12
+
 
 def search_function(found: ShortList) -> None:
     """Add the crossings of a function of parameters to `found`."""
-    directions, norm = _directions(found), found.plant.norm
+    directions, plant, before = _directions(found), found.plant, math.nan
     _sample(found, directions, _NORMS)
+    _try_zeros(found)
     for _ in range(_ROUNDS):
-        if found.done:
+        if found.done or before <= 2 * found.cap:
             return
-        before, condition = found.cap, _Nearest(found.plant)
-        points = scan(condition, _starts(found), before, _STEPS)
+        before, condition = found.cap, _Nearest(plant)
+        points = scan(condition, _starts(found), before, _STEPS, found.minima[:1])
         found.sift(points._replace(frequency=points.u[:, 0]), _DESCENTS, condition)
-        if condition.lost and norm.of(lost := min(condition.lost, key=norm.of)) < _INSIDE[-1] * found.cap:
+        for theta in points.theta[points.size < _INSIDE[1] * found.cap][:_MOST_CLIMBS]:
+            condition.lost += _climb_in(plant, theta, min(2 * plant.norm.of(theta), found.cap))
+        if (
+            condition.lost
+            and plant.norm.of(lost := min(condition.lost, key=plant.norm.of)) < _INSIDE[-1] * found.cap
+        ):
             found.offer_ray(lost)
-        _sample(
-            found,
-            np.vstack([directions, *(each.theta / each.norm for each in found.minima[:1])]),
-            found.cap * np.array(_INSIDE),
-        )
-        if not found.cap < before / 2:
-            return
+        best = [each.theta / each.norm for each in found.minima[:1]]
+        _sample(found, np.vstack([directions, *best]), _INSIDE * found.cap)

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['SLACK', 'Points', 'scan', 'stretch', 'gains_at', 'starts_at', 'batch_size', 'along_boundary']
 
-# %% ../../nbs/api/search/04_multistart.ipynb #8dc8b244
+# %% ../../nbs/api/search/04_multistart.ipynb #a45ed1e0
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from stabrad.search._crossing import (
     times,
     unit,
 )
+from ._landing import Crossing
 from ..system import Norm
 
 # %% ../../nbs/api/search/04_multistart.ipynb #f383edbf
@@ -68,7 +69,8 @@ def _slide(norm: Norm, linear: Linear, rows: np.ndarray, theta: np.ndarray, reac
         slide[:, -1] = np.where(np.isfinite(shift), shift, 0)
     return slide - ((rows @ slide[..., None]).swapaxes(1, 2) @ rows)[:, 0]
 
-# %% ../../nbs/api/search/04_multistart.ipynb #1a128604
+# %% ../../nbs/api/search/04_multistart.ipynb #51804f14
+_ARRIVED = 0.2  # the relative distance from a known local minimum within which a start is taken to end there
 _MOST_SHIFT = 0.7  # of the frequency in one step, in widths
 
 
@@ -88,6 +90,13 @@ class _Step:
         self.restored = Points(theta, frequency, linear.u, linear.w, norm.of(theta) * (1 + self.error))
         self.slide = _slide(norm, linear, rows, theta, self.reach)
 
+    def arrives(self, crossing: Crossing) -> np.ndarray:
+        """Which points have all but reached a known crossing, and are no smaller."""
+        theta, frequency, *_, size = self.restored
+        distance = lengths(theta - crossing.theta) + self.error * self.scale + lengths(self.slide)
+        apart = abs(frequency - crossing.frequency) / self.reach if self.reach.any() else 0
+        return (distance + apart < _ARRIVED * self.scale) & (size >= crossing.norm)
+
     def taken(self, share: np.ndarray) -> Points:
         """The points after restoring and this share of sliding. One with a large error slides less."""
         move = self.restore + self.slide * (share / (1 + 3 * self.error))[:, None]
@@ -95,7 +104,7 @@ class _Step:
         (theta, frequency, *_, least), (*_, u, w, _) = self.points, self.restored
         return Points(theta + move[:, :-1], frequency + move[:, -1] * self.reach, u, w, least)
 
-# %% ../../nbs/api/search/04_multistart.ipynb #93511ab7
+# %% ../../nbs/api/search/04_multistart.ipynb #a98e8e23
 _SURE, _SETTLED = 1e-3, 0.02  # an error that lowers the cap; a relative slide that then ends the start
 _BOLDER, _SHYER = 1.5, 0.6  # factors on the share of the slide
 _RESTORING = 3  # the last steps
@@ -106,7 +115,9 @@ _NEAR = 1.2  # times a sure estimate: a cap, though no crossing has been landed 
 _FAR, _LATE = 3, 2  # times the cap: how far a point may stray, at first and from half way
 
 
-def scan(condition: Condition, points: Points, cap: float, steps: int) -> Points:
+def scan(
+    condition: Condition, points: Points, cap: float, steps: int, known: Sequence[Crossing] = ()
+) -> Points:
     """The best guess that each start reaches, smallest first. `points.size` is the scale of each start."""
     live, share = np.arange(len(points.size)), np.full(len(points.size), 0.5)
     best = points.take(live)._replace(size=np.full(len(live), math.inf))
@@ -127,6 +138,8 @@ def scan(condition: Condition, points: Points, cap: float, steps: int) -> Points
         )
         points.theta[:] *= np.minimum(1, _FAR * cap / (norms + TINY))[:, None]
         keep = (norms < math.inf) & ~(sure & (lengths(step.slide) < _SETTLED * step.scale))
+        for crossing in known:
+            keep &= ~step.arrives(crossing)
         if slid is not None:
             keep &= condition.room(points.frequency) > slid[live]
         merit = np.minimum(sizes, best.size[live])

@@ -55,7 +55,7 @@ def refine(plant: Plant, theta: np.ndarray, frequency: float, rough: bool = Fals
         condition, crossing = _land(plant, theta, frequency)
         return None if crossing is None else descend(condition, crossing, budget=_ROUGH if rough else None)
 
-# %% ../../nbs/api/search/08_search.ipynb #7ca7916d
+# %% ../../nbs/api/search/08_search.ipynb #d39194f0
 _SPURIOUS = 0.2  # a crossing whose norm has this relative rounding error is none
 _EXPLAINED = 100  # rounding may move a landing by this many times the estimate
 
@@ -63,6 +63,8 @@ _EXPLAINED = 100  # rounding may move a landing by this many times the estimate
 def confirm_crossing(plant: Plant, theta: np.ndarray, frequency: float) -> tuple[Crossing, float] | None:
     """The crossing as the plant itself has it, and the relative rounding error of its norm."""
     moved, (condition, crossing) = 0.0, _land(plant, theta, frequency)
+    if crossing is None and not plant.has_ports:  # a function can always be landed by bisection
+        crossing = land(condition, theta, math.inf)
     if crossing is None:  # rounding may keep Newton's method from settling: then its first step must be small
         if (crossing := land(condition, theta, frequency, steps=1, stalled=_SPURIOUS)) is None:
             return None
@@ -72,7 +74,7 @@ def confirm_crossing(plant: Plant, theta: np.ndarray, frequency: float) -> tuple
     error = float(EPS * condition.terms(crossing.theta, crossing.frequency, crossing.linear) / rate)
     return (crossing, max(error, moved)) if moved / _EXPLAINED <= error < _SPURIOUS else None
 
-# %% ../../nbs/api/search/08_search.ipynb #282f1873
+# %% ../../nbs/api/search/08_search.ipynb #d59d0b8c
 _IDLE = 1e-6  # an entry whose share of the normal is below this may move nothing
 _SAME = 1e-9  # norms that differ by less than this are the same
 
@@ -81,7 +83,7 @@ def _confirmed(plant: Plant, loop: Loop, candidate: Crossing) -> tuple[Crossing,
     """`confirm_crossing` for a part's crossing on the whole plant, with its idle entries at zero."""
     theta, frequency = candidate.theta, candidate.frequency
     idle = (abs(candidate.normal) * candidate.norm < _IDLE) & (abs(theta) > _IDLE * candidate.norm)
-    if idle.any() and (found := confirm_crossing(plant, loop.lift(theta * ~idle), frequency)):
+    if idle.any() and (found := confirm_crossing(plant, loop.lift(np.where(idle, 0, theta)), frequency)):
         if found[0].norm < candidate.norm * (1 + _SAME + found[1]):
             return found
     return confirm_crossing(plant, loop.lift(theta), frequency)
