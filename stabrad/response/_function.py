@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FunctionPlant']
 
-# %% ../../nbs/api/response/20_function.ipynb #7a109c3e
+# %% ../../nbs/api/response/20_function.ipynb #248c8db9
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -22,6 +22,7 @@ from stabrad.system import (
     ParametricSystem,
     Pattern,
     Problem,
+    characteristic_polynomial,
     fractional_form,
     matrix_at,
     pattern_of,
@@ -62,7 +63,7 @@ def _derivatives(model: ParametricSystem, drifts: Drifts, theta: np.ndarray) -> 
     widths = (points[:k] - points[k:]).diagonal()
     return (ends[:k] - ends[k:]) / np.where(widths, widths, 1)[:, None, None]
 
-# %% ../../nbs/api/response/20_function.ipynb #a8576d35
+# %% ../../nbs/api/response/20_function.ipynb #1902a0ee
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FunctionPlant(DensePlant):
     """The plant of a ParametricSystem. Its B and C are zero, and stand for nothing."""
@@ -92,6 +93,11 @@ class FunctionPlant(DensePlant):
     def fractional(self) -> FractionalForm:
         """The model's linear-fractional form. Raises NotRational where it has none."""
         return fractional_form(self.model)
+
+    @property
+    def polynomial(self) -> np.ndarray | None:
+        """The model's characteristic polynomial in s and the gains, where it is small enough to find."""
+        return characteristic_polynomial(self.model)
 
     def matrices(self, thetas: np.ndarray) -> np.ndarray:
         """A(theta) for each row: `inf` where the model is singular, and NaN where the function fails."""

@@ -13,7 +13,7 @@ from numpy import zeros
 from numpy.linalg import inv
 
 import stabrad as sr
-from stabrad.system import NotRational, fractional_form
+from stabrad.system import NotRational, characteristic_polynomial, fractional_form
 
 TEMPLATE = np.array([[0.0, 1.0], [0.0, 0.0]])
 LINK = np.outer([0.3, -0.7], [0.3, -0.7])
@@ -109,9 +109,13 @@ RATIONAL = {  # each with the channels that it needs
 
 
 def assert_same(model, form):
+    P = characteristic_polynomial(model)
     for theta in np.random.default_rng(1).uniform(-4, 4, (5, len(model.parameters))):
         A = model.matrix(**model.values(theta))
         assert np.allclose(form.matrix(theta), A, rtol=1e-7, atol=1e-11 * abs(A).max())
+        if P is not None:
+            p = reduce(lambda P, g: P @ g ** np.arange(P.shape[-1]), form.gains(theta)[::-1], P)
+            assert np.allclose(p[::-1] / p[-1], np.poly(A), rtol=1e-6, atol=1e-9 * abs(A).max() ** len(A))
 
 
 @pytest.mark.parametrize("name", RATIONAL)
@@ -128,6 +132,16 @@ def test_ordinary_numpy_is_traced_with_few_channels(name):
 def test_units_do_not_change_the_form(name, scale):
     model = model_of(RATIONAL[name][0], (2 * scale, 0.5, 3 / scale))
     assert sorted(fractional_form(model).owner) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("name", ["momentum", "poly", "poly1d", "lead", "ideal pid", "state feedback"])
+def test_the_polynomial_has_the_least_degrees(name):
+    assert characteristic_polynomial(model_of(RATIONAL[name][0])).shape[1:] == (2, 2, 2)
+
+
+def test_the_polynomial_of_a_sampled_model_is_about_one():
+    model = sr.ParametricSystem(lambda a: [1, -a], {"a": sr.Parameter(0.75, plus_minus=0.125)}, dt=0.1)
+    assert characteristic_polynomial(model).tolist() == [[0.25, -0.125], [1, 0]]
 
 
 def caught(m, c, k):
