@@ -6,7 +6,7 @@
 __all__ = ['servo', 'two_cart', 'aircraft', 'example_1', 'case_i', 'case_ii', 'kp_full', 'kp_diagonal', 'random_system',
            'compleib']
 
-# %% ../nbs/api/examples.ipynb #db1ca62c
+# %% ../nbs/api/examples.ipynb #31c62dee
 import os
 import re
 from collections.abc import Callable
@@ -17,7 +17,7 @@ import numpy as np
 
 from .errors import InputError
 from .io import load
-from .system import Parameter, ParametricSystem, System, feedback
+from .system import Parameter, ParametricSystem, System, feedback, region_of
 
 # %% ../nbs/api/examples.ipynb #cc4a1ac4
 def _servo(m: float, k: float, g: float, kp: float, ki: float, kd: float) -> np.ndarray:
@@ -102,7 +102,7 @@ def kp_diagonal() -> System:
     """`kp_full` with a diagonal Δ."""
     return kp_full().replace(S=np.eye(2))
 
-# %% ../nbs/api/examples.ipynb #868aa505
+# %% ../nbs/api/examples.ipynb #2ebd9dc9
 def random_system(
     n: int = 5, m: int = 2, p: int = 2, S: Any = None, *, dt: float = 0, seed: int = 0
 ) -> System:
@@ -120,7 +120,7 @@ def random_system(
     rng = np.random.default_rng(seed)
     A, B, C = (rng.standard_normal(shape) for shape in ((n, n), (n, m), (p, n)))
     system = System(A, B, C, S, dt=dt)
-    return system.replace(A=system._region.with_abscissa(A, -rng.uniform(0.1, 0.9)))
+    return system.replace(A=region_of(system).with_abscissa(A, -rng.uniform(0.1, 0.9)))
 
 # %% ../nbs/api/examples.ipynb #301ec663
 _PAPER_PATTERNS = {
