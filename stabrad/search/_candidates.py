@@ -198,7 +198,7 @@ def _is_resonant(found: Candidates, peak: float | None) -> bool:
     gains = response.gains(np.array([peak or response.resonances[0], *response.region.real_frequencies]))
     return bool(gains[0] > _RESONANT * gains[1:].max())
 
-# %% ../../nbs/api/search/05_candidates.ipynb #19b704f8
+# %% ../../nbs/api/search/05_candidates.ipynb #d5bc5bbd
 def search_dense(found: Candidates, peak: float | None = None, warm: bool = True) -> None:
     """Add a dense plant's crossings to `found`. `peak` is the frequency of the highest gain."""
     plant, region, narrow = found.plant, found.plant.region, found.narrow
@@ -213,6 +213,8 @@ def search_dense(found: Candidates, peak: float | None = None, warm: bool = True
         found.explore_at(frequency, each, _STEPS_REAL if narrow else _STEPS_WIDE, _DESCENTS_REAL)
     for guess in guesses if not found.minima or not (narrow or found.done) else []:
         found.offer(*guess)
+    for sign in (1, -1) if not (narrow or found.done) and found.cap < math.inf else ():
+        found.offer_ray(plant.norm.steepest(np.full(plant.pattern.size, sign)) * found.cap / _MET)
     condition, before = found.exact if narrow else Swept(found.response), math.nan
     assert isinstance(condition, FromResponse)
     for _ in range(_MOST_SCANS):

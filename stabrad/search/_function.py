@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['poles_and_rates', 'Evaluated', 'loss_frequency', 'search_function']
 
-# %% ../../nbs/api/search/06_function.ipynb #3867d7e2
+# %% ../../nbs/api/search/06_function.ipynb #c7871288
 import math
 from itertools import islice
 
 import numpy as np
 
+from .. import sla
 from ..response import Blocks, FunctionPlant, Plant
 from ._candidates import ShortList
 from ._crossing import TINY, Condition, Linear, inverses, is_real, lengths
@@ -113,22 +114,13 @@ class Evaluated(Condition):
         ((A,), _, (left,), (right,)), k = _decomposed(self.plant, theta[None]), self._followed
         return float(abs(left[k]) @ abs(A) @ abs(right[:, k]) + abs(linear.a[0]) @ abs(theta))
 
-# %% ../../nbs/api/search/06_function.ipynb #3e16e6be
-_UNBOUNDED = 100  # the growth of the poles' product from 1e-4 to 1e-8 inside; a simple infinity gives 1e4
-
-
+# %% ../../nbs/api/search/06_function.ipynb #7ce3b5a4
 def loss_frequency(plant: Plant, crossing: Crossing) -> float | None:
     """The frequency to report for a crossing; None where a function fails or is discontinuous."""
-    if plant.has_ports or crossing.frequency < math.inf:
+    if crossing.frequency < math.inf:
         return crossing.frequency
-    if isinstance(plant, FunctionPlant) and plant.undefined(crossing.theta * (1 + _COARSE**2)):
-        return None
-    far, near = (plant.eigenvalues(crossing.theta * (1 - inside)) for inside in (_COARSE, _COARSE**2))
-    if np.log(abs(near) + plant.size).sum() - np.log(abs(far) + plant.size).sum() > math.log(_UNBOUNDED):
-        return math.inf
-    margins = plant.region.margin(near)
-    arrives = abs(margins.max()) < abs(plant.region.margin(far).max()) / 2
-    return float(plant.region.frequency(near[margins.argmax()])) if arrives else None
+    fails = isinstance(plant, FunctionPlant) and plant.undefined(crossing.theta * (1 + _COARSE**2))
+    return None if fails else sla.jump_frequency(plant, crossing.theta)
 
 # %% ../../nbs/api/search/06_function.ipynb #d7ddf580
 def _margins(plant: Plant, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Guess', 'warm_starts']
 
-# %% ../../nbs/api/validation/05_warm_starts.ipynb #ead4dbae
+# %% ../../nbs/api/validation/05_warm_starts.ipynb #2d186a2e
 import math
 import time
 from collections.abc import Iterable, Iterator
@@ -20,12 +20,12 @@ from ..errors import checked_count
 from ..progress import Progress
 from ..radius import stability_radius
 from ..response import Plant, plant_of
-from ..search import Linear, Perturbed, crossing_on_ray, land, polish
+from ..search import Linear, Perturbed, crossing_on_ray, descend, land
 from ..system import System, pattern_of
 from ._radius import MISSING, Row, problem_rows
 from ._tables_and_charts import Table, quietly, tabulate
 
-# %% ../../nbs/api/validation/05_warm_starts.ipynb #ebe9bb6f
+# %% ../../nbs/api/validation/05_warm_starts.ipynb #a24bd3b2
 class _Counted(Perturbed):
     steps = 0
 
@@ -42,7 +42,7 @@ def _solve(plant: Plant, guess: Guess | None) -> Row:
     model, start = _Counted(plant), time.process_time()
     with np.errstate(all="ignore"):
         first = None if guess is None else land(model, *guess)
-        norms = (math.inf, math.inf) if first is None else (first.norm, polish(model, first).norm)
+        norms = (math.inf, math.inf) if first is None else (first.norm, descend(model, first).norm)
     return {
         "first": norms[0],
         "last": norms[1],
