@@ -153,7 +153,9 @@ def main():
                 print(f"Problem {number} ({kind}, {question}): {faults}", flush=True)
         record |= {"next": numbers.stop, "machine": machine()}
         arguments.out.write_text(json.dumps(record, indent=1) + "\n")
-    print(dict(sum(map(Counter, record["kinds"].values()), Counter())), f"{record['cpu_seconds']:.0f} s of CPU")
+    print(
+        dict(sum(map(Counter, record["kinds"].values()), Counter())), f"{record['cpu_seconds']:.0f} s of CPU"
+    )
     return bool(record["faults"])
 
 

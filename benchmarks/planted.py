@@ -127,12 +127,17 @@ class Case:
 
     def planted(self, rng):
         """A drift that is proven to destabilise, the least along some rays to within 0.1%; or None."""
-        rays, steps = rng.standard_normal((3 if self.count > 1 else 1, self.count)), 2.0 ** np.arange(-70, 50, 2)
+        rays, steps = (
+            rng.standard_normal((3 if self.count > 1 else 1, self.count)),
+            2.0 ** np.arange(-70, 50, 2),
+        )
         rays = np.sign(rays) if self.options.get("norm") == "max" else rays
         rays = np.array([sign * ray / self.size(ray) for ray in rays for sign in (1, -1)])
         with np.errstate(all="ignore"):
             lost = self.margins((steps[:, None, None] * rays).reshape(-1, self.count)) >= 0
-        for step, ray in np.argwhere(lost.reshape(len(steps), -1))[[0, 1, 2, 4, 8, 16, 32][: lost.sum() // 5]]:
+        for step, ray in np.argwhere(lost.reshape(len(steps), -1))[
+            [0, 1, 2, 4, 8, 16, 32][: lost.sum() // 5]
+        ]:
             if not self.is_stable(steps[step] * rays[ray]):
                 low, high = steps[step] / 4, steps[step]
                 for _ in range(11):
@@ -188,7 +193,8 @@ def descriptor(rng, feedthrough):
     A, B, C = with_ports(rng, np.block([[A + X @ np.linalg.solve(Z, Y), X], [Y, Z]]))
     B[n:] *= feedthrough
     left, right = (
-        (np.eye(n + 2) + np.tril(rng.integers(-1, 2, A.shape), -1)) @ np.eye(n + 2)[rng.permutation(n + 2)]
+        (np.eye(n + 2) + np.tril(rng.integers(-1, 2, A.shape), -1))
+        @ np.eye(n + 2)[rng.permutation(n + 2)]
         * 2.0 ** rng.integers(-20, 20, (n + 2, 1))
         for _ in range(2)
     )
@@ -225,8 +231,19 @@ class Parametric(Case):
         m, w, function = decades(rng, -4, 4), decades(rng, -2, 4), (drive, servo)[rng.integers(2)]
         c = m * w * decades(rng, -4, 0)
         kp = m * w * decades(rng, -1, 0.5) if function is drive else c * w * decades(rng, -1, 0.3)
-        lag, ki = decades(rng, -6, -0.5) / w, (kp if function is drive else c * w) * w * decades(rng, -3, -0.5)
-        self.nominal = {"m1": m, "m2": m * decades(rng, -1, 0), "k": m * w * w, "c": c, "lag": lag, "kp": kp, "ki": ki}
+        lag, ki = (
+            decades(rng, -6, -0.5) / w,
+            (kp if function is drive else c * w) * w * decades(rng, -3, -0.5),
+        )
+        self.nominal = {
+            "m1": m,
+            "m2": m * decades(rng, -1, 0),
+            "k": m * w * w,
+            "c": c,
+            "lag": lag,
+            "kp": kp,
+            "ki": ki,
+        }
         self.ranges = {}
         for name in rng.choice(list(self.nominal), rng.integers(2, 5), replace=False).tolist():
             below, above = rng.uniform(0.05, 0.6, 2) if rng.random() < 0.5 else [rng.uniform(0.05, 0.6)] * 2

@@ -177,7 +177,11 @@ def test_explore_hands_over_the_model(run, monkeypatch):
         return 7
 
     monkeypatch.setattr("stabrad.widgets.serve", serve)
-    lines = ["explore", "explore --example case_i --port 8123 --no-browser", "explore lag.mat --dt 0.1 --norm max"]
+    lines = [
+        "explore",
+        "explore --example case_i --port 8123 --no-browser",
+        "explore lag.mat --dt 0.1 --norm max",
+    ]
     assert [run(line)[0] for line in lines] == [7, 7, 7]
     assert calls == [(None, None, None, True), (None, "case_i", 8123, False), (0.1, None, None, True, "max")]
 

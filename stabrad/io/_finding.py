@@ -5,10 +5,8 @@
 # %% auto #0
 __all__ = ['find_model']
 
-# %% ../../nbs/api/io/16_finding_the_model.ipynb #262802dc
+# %% ../../nbs/api/io/16_finding_the_model.ipynb #f240b213
 from typing import Any
-
-import numpy as np
 
 from ..errors import InputError, warn
 from ._objects import has_poles, state_space
@@ -26,26 +24,20 @@ from stabrad.io._variables import (
     needed,
     nested,
     role_of,
-    stated,
 )
 
-# %% ../../nbs/api/io/16_finding_the_model.ipynb #b97cf676
+# %% ../../nbs/api/io/16_finding_the_model.ipynb #3b823d97
 def _unpacked(contents: Contents) -> Contents:
     M, count = matrix_in(contents["ABCD"]), contents.get("nx")
-    if (
-        M is None
-        or M.ndim != 2
-        or not is_scalar(count)
-        or matrix_in(count).item() not in range(min(M.shape) + 1)
-    ):
+    n, names = int(matrix_in(count).item()) if is_scalar(count) else 0, contents.get("xuyName", [])
+    if M is None or M.ndim != 2 or not 0 < n <= min(M.shape):
         raise InputError("ABCD needs nx, its number of states. If all of it is A, pass variable='ABCD'.")
-    n, names = int(matrix_in(count).item()), contents.get("xuyName", [])
     parts = {"A": M[:n, :n], "B": M[:n, n:], "C": M[n:, :n], "D": M[n:, n:]}
     signals = {"states": names[:n], "inputs": names[n : M.shape[1]], "outputs": names[M.shape[1] :]}
     rest = {name: value for name, value in contents.items() if name not in ("ABCD", "nx")}
     return rest | signals | {role: part for role, part in parts.items() if role == "A" or 0 not in part.shape}
 
-# %% ../../nbs/api/io/16_finding_the_model.ipynb #9b069a5a
+# %% ../../nbs/api/io/16_finding_the_model.ipynb #ccbdabda
 def _lone_matrix(contents: Contents) -> str:
     free = {name: value for name, value in contents.items() if not role_of(name)}
     numeric = [name for name, value in free.items() if matrix_in(value) is not None]
@@ -54,10 +46,8 @@ def _lone_matrix(contents: Contents) -> str:
     if len(names) != 1:
         holds = listed(contents) or "no variables"
         raise InputError(f"there is no matrix named A: it holds {holds}. Name the matrices A, B, C and S.")
-    if others := [name for name in numeric if name != names[0]]:
-        warn(
-            f"{names[0]} was taken as A, and {listed(others)} left out. Pass variable={names[0]!r} to confirm."
-        )
+    if others := listed(name for name in numeric if name != names[0]):
+        warn(f"{names[0]} was taken as A, and {others} left out. Pass variable={names[0]!r} to confirm.")
     return names[0]
 
 # %% ../../nbs/api/io/16_finding_the_model.ipynb #f54a4189
@@ -85,7 +75,7 @@ def _only_model(contents: Contents, top: list[str]) -> str:
             warn(f"{name} was passed over, and {chosen} was read. {remedy}")
     return chosen
 
-# %% ../../nbs/api/io/16_finding_the_model.ipynb #0a33716a
+# %% ../../nbs/api/io/16_finding_the_model.ipynb #89879e73
 def find_model(contents: Contents, variable: str | None = None) -> Contents:
     """The variables of the one model in a file, or of the one that `variable` names."""
     if "ABCD" in contents and variable is None and not named(contents, "A"):
@@ -103,7 +93,8 @@ def find_model(contents: Contents, variable: str | None = None) -> Contents:
         return rest | {"A": chosen}
     if not is_model(chosen):
         raise InputError(f"{variable} has no field A: it holds {listed(chosen)}.")
-    chosen = stated(state_space(variable, chosen) if isinstance(chosen, Lti) else chosen, "ts")
+    chosen = state_space(variable, chosen) if isinstance(chosen, Lti) else chosen
+    chosen = {"SampleTime" if name.lower() == "ts" else name: value for name, value in chosen.items()}
     if any(not is_scalar(contents[name]) for name in top) and not _has_same("A", contents, chosen):
         return chosen
     own = set(map(role_of, chosen)) - {None}

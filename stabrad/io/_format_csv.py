@@ -58,9 +58,10 @@ def _delimiters(lines: Sequence[str], decimal: str | None) -> list[str]:
     leading_zero = any(re.search(r"\d,0\d", line) for line in sample)
     return [rival] if decimal == "," or (leading_zero and not decimal) else [","] if decimal else [",", rival]
 
-# %% ../../nbs/api/io/11_format_csv.ipynb #42a0b43b
+# %% ../../nbs/api/io/11_format_csv.ipynb #e00f1be4
 _IGNORED = re.compile(
-    r"\s*(?:%|//|#(?![A-Z/0]+[!?]|N/A|#{3,}[,;\t]))|\W?sep=.\W?$|Model Properties$|[\s|:+]*[-=:]{3}[\s|:+=-]*$"
+    r"\s*(?:%|//|#(?![A-Z/0]+[!?]|N/A|#{3,}[,;\t]))|\W?sep=.\W?$|Model Properties$"
+    r"|[\s|:+]*[-=:]{3}[\s|:+=-]*$"
 )
 
 

@@ -99,13 +99,13 @@ def _value(text: str, depth: int = 0) -> np.ndarray:
             return bracketed(text)
     raise InputError(f"{shown(text)} is not a literal, and code is never run. Write the numbers out.")
 
-# %% ../../nbs/api/io/10_format_script.ipynb #ecda95d5
+# %% ../../nbs/api/io/10_format_script.ipynb #86753367
 _DOCSTRING = re.compile(r"^(\"{3}|'{3}).*?\1", re.MULTILINE | re.DOTALL)
 _CONTINUATION = "\v"  # stands for a line end after "...", and counts as a space
 _HARMLESS = re.compile(r"(?:clc|close all|format|import|from|pkg load)\b[\w .,*]*")
 _ASSIGNMENT = re.compile(r"([A-Za-z_][\w.]*)\s*=\s*(.*)", re.DOTALL)
 _TITLE = re.compile(r"\[(?!true|false|np\.|nan|inf)[^\W\d][^\[\]\n]*\]\W*\n", re.IGNORECASE)  # [SI units]
-_OPENING = rf"(?:[-−]|[-+\d.e]+ ?\.?\* ?)?(?:(?:np\.|numpy\.)?(?:{_FUNCTIONS})\(|\[|\(\s*[(\[]|(?:\w+\.)?(?:ss|tf|zpk)\()"
+_OPENING = rf"(?:[-−]|[-+\d.e]+ ?\.?\* ?)?(?:(?:\w+\.)?(?:{_FUNCTIONS}|ss|tf|zpk)\(|\[|\(\s*[(\[])"
 
 
 def _without_comments(text: str) -> str:

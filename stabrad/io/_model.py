@@ -43,7 +43,7 @@ def _pick(model: Contents, role: str) -> Any:
         raise InputError(f"{name} is not a matrix of numbers. Save it as one, or rename it.")
     return None if role not in "ABC" and 0 in matrix_in(value).shape else value
 
-# %% ../../nbs/api/io/17_model.ipynb #ec863d64
+# %% ../../nbs/api/io/17_model.ipynb #763304b7
 def _is_pattern(M: Any) -> bool:
     return not (M.astype(bool) != M).sum()
 
@@ -53,16 +53,10 @@ def _is_stranger(name: str, value: Any, other_case: bool, shapes: dict[str, tupl
     role, M = name.strip().upper(), matrix_in(value)
     if M is None or 0 in M.shape or getattr(value, "others", None):  # a table may have a reading that fits
         return M is None and (role == "S" or other_case) and not isinstance(value, InputError)
-    fitting = fits(role, M, shapes)
-    if (
-        role == "S"
-        and not _is_pattern(M)
-        and (other_case and is_scalar(M) or not fitting or np.iscomplexobj(M) or M.min() < 0)
-    ):
-        return True
-    return other_case and (
-        not fitting or role == "D" and is_scalar(M) and sizes(shapes)[0] > 1 and M.sum() != 0
-    )
+    fitting, constant = fits(role, M, shapes), other_case and is_scalar(M)
+    if role == "S" and not _is_pattern(M):
+        return constant or not fitting or np.iscomplexobj(M) or M.min() < 0
+    return other_case and not fitting or constant and role == "D" and sizes(shapes)[0] > 1 and M.sum() != 0
 
 
 def _matrices(model: Contents, roles: str) -> Contents:
@@ -76,14 +70,8 @@ def _matrices(model: Contents, roles: str) -> Contents:
         if (value := _pick({name: own[name] for name in own if name not in odd}, role)) is not None:
             values[role] = value
         elif odd:
-            meaning = (
-                "a 0/1 pattern for this B and C, so every entry is free"
-                if role == "S"
-                else f"this model's {role}"
-            )
-            warn(
-                f"Not used: {odd[0]}, which does not look like {meaning}. If it is, correct its name or size."
-            )
+            meaning = "a 0/1 pattern, so every entry is free" if role == "S" else f"this model's {role}"
+            warn(f"Not used: {odd[0]}, which does not look like {meaning}. Check its name and size.")
     return values
 
 # %% ../../nbs/api/io/17_model.ipynb #c9358441
@@ -99,8 +87,10 @@ def _warn_of_unused(model: Contents, missing: set[str], system: System) -> None:
     if suspects:
         warn(f"Not used: {listed(suspects)}. Only matrices named A, B, C, D, E and S are part of the model.")
 
-# %% ../../nbs/api/io/17_model.ipynb #76e6ee5b
-def _names(model: Contents, signal: str, count: int) -> list[str] | None:
+# %% ../../nbs/api/io/17_model.ipynb #2e525f32
+def _names(model: Contents, signal: str, count: int, stated: Any) -> list[str] | None:
+    if stated and len(stated) == count:
+        return stated
     for names in named(model, signal):
         names = names if isinstance(names, list) else [names]
         if all(isinstance(name, str) for name in names) and len(names) == count and any(names):
@@ -111,20 +101,15 @@ def _names(model: Contents, signal: str, count: int) -> list[str] | None:
 def assemble(model: Contents, S: Any = None, dt: Any = None, **names: Any) -> System:
     """The system that a model's variables describe. `S`, `dt` and `names` replace the model's own."""
     for name, value in model.items():
-        if (
-            role_of(name) == "delay"
-            and (delay := matrix_in(needed(value))) is not None
-            and (delay != 0).sum()
-        ):
+        if role_of(name) == "delay" and matrix_in(needed(value)) is not None and abs(matrix_in(value)).sum():
             raise InputError(f"{name} is not zero, and delays are not supported. Approximate them by pade.")
     given = {"S": S} | settle(_matrices(model, "BCDE" + "S" * (S is None)))
     if dt is None:
         dt = sample_time("the sample time", alone("dt", _pick(model, "dt")))
-    counts = dict(
-        zip(SIGNALS, sizes({role: np.shape(given[role]) for role in "ABC" if role in given}), strict=True)
-    )
-    names = {signal: own for signal, own in names.items() if own and len(own) == counts[signal]}
-    system = System(**given, dt=dt, **{s: names.get(s) or _names(model, s, counts[s]) for s in SIGNALS})
+    counts = sizes({role: given[role].shape for role in "ABC" if role in given})
+    for signal, count in zip(SIGNALS, counts, strict=True):
+        names[signal] = _names(model, signal, count, names.get(signal))
+    system = System(**given, dt=dt, **names)
     _warn_of_unused(model, {role for role in "BCES" if given.get(role) is None}, system)
     return system
 

@@ -54,15 +54,13 @@ def _checksum(variables: Contents) -> int:
                 total = zlib.crc32(np.ascontiguousarray(np.real(part) + 0.0, "<f8").data, total)
     return total
 
-# %% ../../nbs/api/io/19_stored.ipynb #458e98c1
+# %% ../../nbs/api/io/19_stored.ipynb #6dd16f4b
 def _variables(system: System) -> Contents:
     arguments, known = arguments_of(system), parameters_of(system)
     variables = {name: M for name in "ABCSDE" if (M := arguments[name]) is not None}
     variables |= {name: sp.csr_array(M) for name, M in variables.items() if M.size > MOST_DENSE_ENTRIES}
-    description = {name: arguments[name] for name in SIGNALS} | {
-        "parameters": None,
-        "checksum": _checksum(variables),
-    }
+    description = {name: arguments[name] for name in SIGNALS}
+    description |= {"parameters": None, "checksum": _checksum(variables)}
     variables["dt"] = system.dt
     if known is not None:
         lost: set[str] = set()
@@ -92,20 +90,17 @@ def write_npz(system: System, stream: IO[bytes]) -> None:
             arrays[name] = value
     np.savez_compressed(stream, **arrays)
 
-# %% ../../nbs/api/io/19_stored.ipynb #84c8ae78
+# %% ../../nbs/api/io/19_stored.ipynb #3e2c7c8b
 def _parameters(listing: dict[str, Any], contents: Contents, system: System) -> Parameters | None:
     """The stored parameters, or None where they do not match the system."""
     names, keys = tuple(map(str, listing["names"])), _decode(listing["keys"])
-    group, scale, nominal = (
-        np.ravel(contents[name]).astype(float) if name in contents else None
-        for name in ("parameter_group", "parameter_scale", "parameter_nominal")
-    )
-    if (
-        group is None
-        or scale is None
-        or not len(group) == len(scale) == pattern_of(system).size
-        or not len(names) == len(keys) == len(names if nominal is None else nominal)
-        or not (np.isin(group, np.arange(len(names))).all() and np.isfinite(scale).all())
+    group, scale = (np.ravel(contents[f"parameter_{part}"]).astype(float) for part in ("group", "scale"))
+    nominal = np.ravel(contents["parameter_nominal"]) * 1.0 if "parameter_nominal" in contents else None
+    if not (
+        len(group) == len(scale) == pattern_of(system).size
+        and len(names) == len(keys) == len(names if nominal is None else nominal)
+        and np.isin(group, np.arange(len(names))).all()
+        and np.isfinite(scale).all()
     ):
         return None
     known = Parameters(keys, names, group.astype(np.intp), scale, nominal)

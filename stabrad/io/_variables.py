@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Contents', 'REMARKS', 'SIGNALS', 'MOST_DENSE_ENTRIES', 'MOST_SPARSE_ROWS', 'MOST_SPARSE_ENTRIES', 'MOST_TEXT_BYTES',
-           'MOST_CELLS', 'Unreadable', 'Lti', 'deferred', 'needed', 'Table', 'role_of', 'named', 'stated', 'listed',
+           'MOST_CELLS', 'Unreadable', 'Lti', 'deferred', 'needed', 'Table', 'role_of', 'named', 'listed',
            'undecorated', 'matrix_in', 'is_scalar', 'are_equal', 'is_object', 'is_model', 'nested', 'require_size',
            'require_cells', 'checked_sparse']
 
@@ -68,7 +68,7 @@ class Table:
         """This reading, with more to warn of."""
         return replace(self, doubt=" Also, ".join(filter(None, (self.doubt, *doubts))))
 
-# %% ../../nbs/api/io/01_variables.ipynb #38a56d58
+# %% ../../nbs/api/io/01_variables.ipynb #802bbfb4
 REMARKS = "#"  # begins the name of text that stood around the variables
 SIGNALS = ("states", "inputs", "outputs")
 _ALIASES = {
@@ -90,11 +90,6 @@ def role_of(name: str) -> str | None:
 def named(contents: Contents, role: str) -> list[Any]:
     """The values of the variables that play a part."""
     return [value for name, value in contents.items() if role_of(name) == role]
-
-
-def stated(contents: Contents, name: str) -> Contents:
-    """The same variables, where the one called `name` is known to be the model's sample time."""
-    return {"SampleTime" if key.lower() == name else key: value for key, value in contents.items()}
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:

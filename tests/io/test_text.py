@@ -111,7 +111,8 @@ def test_a_code_page_is_guessed_only_aloud():
     "text",
     [
         "A = [0 1; -4 -0.25]; B = [0 1]'; C = eye(1, 2); D = zeros(1); Ts = 0.5;\nsys = ss(A, B, C, D, Ts);",
-        "A = np.array([[0, 1], [-4, -0.25]])\nB = np.array([0, 1])\nC = [1, 0]\nS = [[True]]\nsample_time = 0.5",
+        "A = np.array([[0, 1], [-4, -0.25]])\nB = np.array([0, 1])\nC = [1, 0]\n"
+        "S = [[True]]\nsample_time = 0.5",
         "A\n0,1\n-4,-0.25\n\nB\n0\n1\nC\n1,0\nSample time = 0.5",
         "sys.a =\n  x v\nx 0 1\nv -4 -0.25\n\nsys.b =\n  u\nx 0\nv 1\n\nsys.c =\n  x v\ny 1 0\n\n"
         "Sampling time: 0.5 s\nDiscrete-time model.",

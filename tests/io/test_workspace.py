@@ -4,9 +4,11 @@ import datetime
 import sys
 import zipfile
 from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 import scipy.sparse
 from writers import element, mat, npz, octave, variable, workbook
 
@@ -107,6 +109,27 @@ def test_a_file_that_matlab_saved(models):
 def test_an_object_in_a_script(text, expected, dt):
     system = load_bytes("m.m", text)
     assert system.dt == dt and np.isclose(response(system), expected(0.3 + 2j))
+
+
+def test_objects_that_octave_saved():
+    """The files are from Octave 7.3 with its control package 3.4."""
+    folder, s = Path(__file__).parent / "saved_by_octave", 0.3 + 2j
+    for name in ("mimo-v7.mat", "mimo-text.mat"):  # a tf of two outputs and three inputs
+        expected = np.array([[1, 2, 3], [s, 5, 6]]) / (s + np.arange(1, 7).reshape(2, 3))
+        assert np.allclose(response(sr.load(folder / name), s), expected)
+    system = sr.load(folder / "ss-v6.mat")  # A, B, C and ss(A, B, C, 0, 0.1)
+    assert system.dt == 0.1 and np.isclose(response(system, s), 1 / (s**2 + 0.2 * s + 4))
+    system = sr.load(folder / "filter-v7.mat")  # filt(1, [1 -0.5 0.06]), in powers of 1/z
+    assert system.dt == 1 and np.isclose(response(system, s), 1 / (1 - 0.5 / s + 0.06 / s**2))
+
+
+def test_files_of_other_tools(models):
+    assert sr.stability_radius(sr.load(models / "octave_v6.mat")).value == pytest.approx(4)
+    assert np.array_equal(sr.load(models / "dymola.mat").A, scipy.io.loadmat(models / "dymola.mat")["ABCD"][:6, :6])
+    with pytest.warns(sr.StabradWarning, match="Not used: S"):
+        assert sr.load(models / "building.mat").S.shape == (1, 1)
+    with pytest.raises(sr.InputError, match="formula in row 2"):
+        sr.load(models / "formulas.xlsx")
 
 
 @pytest.mark.parametrize("error", [8, -8])

@@ -96,9 +96,7 @@ def test_modes_that_were_not_seen_are_a_warning(monkeypatch):
     assert "modes, near the boundary, were used" in result.message
 
 
-@pytest.mark.parametrize(
-    "call", [sr.complex_radius, sr.real_radius_2norm]
-)
+@pytest.mark.parametrize("call", [sr.complex_radius, sr.real_radius_2norm])
 def test_dense_methods_refuse_a_huge_system(call):
     with pytest.raises(sr.InputError, match="needs dense matrices"):
         call(sr.System(-sp.eye_array(100_000), np.ones(100_000), np.ones(100_000)))

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stabrad as sr
-from stabrad.system._matrices import dense
+from stabrad.system import dense, parameters_of, pattern_of
 
 A = np.array([[0, 1], [-4, -0.2]])
 BOTH = {"spring": (1, 0), "damper": (1, 1)}
@@ -48,7 +48,7 @@ def test_weights_decide_which_parameter_fails_first():
 def test_without_weights_delta_is_the_change_of_a(entries):
     system = sr.System.from_entries(A, entries, states=["x", "v"], dt=0.5)
     assert np.array_equal(system.B, np.eye(2)) and np.array_equal(system.C, np.eye(2)) and system.dt == 0.5
-    assert np.array_equal(system.S, A < 0) and set(system._parameters.names) == {"A[v, x]", "A[v, v]"}
+    assert np.array_equal(system.S, A < 0) and set(parameters_of(system).names) == {"A[v, x]", "A[v, v]"}
 
 
 def test_by_default_every_entry_that_is_not_zero_drifts():
@@ -66,7 +66,7 @@ def test_the_ranking_is_the_change_of_a(seed, n, relative, sparse, as_matrix):
         weights=weights if as_matrix else [weights[key] for key in chosen],
         relative=relative,
     )
-    delta = system._pattern.unpack(rng.normal(size=len(chosen)))
+    delta = pattern_of(system).unpack(rng.normal(size=len(chosen)))
     change = np.zeros((n, n))
     for entry in sr.Radius(1, delta, 0, 0, 1, "sla", system).ranking():
         change[entry.key] = entry.change

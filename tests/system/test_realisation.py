@@ -137,3 +137,18 @@ def test_a_cancelled_unstable_pole_is_kept(model):
         system = sr.System.from_lti(model)
     with pytest.raises(sr.UnstableError):
         sr.stability_radius(system)
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1e-4, 1e6])
+def test_a_slow_model_keeps_its_zero(scale):
+    """The radius of one loop is the least 1 / |G| where G is real, in any unit of time."""
+    size, damping = np.array([0.8, 4, 2.1]), np.array([0.08, 0.36, 0.17])
+    upper = size * (-damping + 1j * np.sqrt(1 - damping**2))
+    poles, gain = np.r_[upper, upper.conj()], np.prod(size**2) / 0.1
+    powers = 1j ** np.arange(6, -1, -1)
+    top, bottom = gain * np.array([1j, 0.1]), np.poly(poles) * powers  # polynomials in the frequency
+    real = [w.real for w in np.roots(np.polymul(top, bottom.conj()).imag) if abs(w.imag) < 1e-9]
+    radius = min(abs(np.polyval(bottom, real) / np.polyval(top, real)))
+    model = signal.ZerosPolesGain([-0.1 * scale], poles * scale, gain * scale**5)
+    result = sr.stability_radius(sr.System.from_lti(model))
+    assert result.value == pytest.approx(radius) and result.lower <= radius * (1 + 1e-9)

@@ -10,6 +10,7 @@ import pytest
 import scipy.sparse as sp
 
 import stabrad as sr
+from stabrad.system import parameters_of
 
 A = [[0, 1], [-4, -1]]
 
@@ -96,4 +97,4 @@ def test_replace():
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda system: pickle.loads(pickle.dumps(system))])  # noqa: S301
 def test_it_can_be_sent_to_another_process(clone):
     system = clone(sr.System.from_entries(A, {"spring": (1, 0)}, relative=True, dt=0.1))
-    assert system._parameters.names == ("spring",) and system.dt == 0.1 and not system.A.flags.writeable
+    assert parameters_of(system).names == ("spring",) and system.dt == 0.1 and not system.A.flags.writeable
