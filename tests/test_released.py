@@ -28,7 +28,13 @@ def accepts(new, old):
 
 @pytest.mark.parametrize(
     ("new", "fits"),
-    [("a b= c= * d= e=", True), ("b= a * d=", False), ("a b * d=", False), ("a * b= d=", False), ("a b=", False)],
+    [
+        ("a b= c= * d= e=", True),
+        ("b= a * d=", False),
+        ("a b * d=", False),
+        ("a * b= d=", False),
+        ("a b=", False),
+    ],
 )
 def test_a_break_is_seen(new, fits):
     assert accepts(new.split(), ["a", "b=", "*", "d="]) == fits
@@ -38,7 +44,9 @@ def test_a_break_is_seen(new, fits):
 def test_what_was_released_is_still_there(record, today):
     released = json.loads(record.read_text(encoding="utf-8"))
     assert len(released) > 100
-    assert [path for path, old in released.items() if path not in today or not accepts(today[path], old)] == []
+    assert [
+        path for path, old in released.items() if path not in today or not accepts(today[path], old)
+    ] == []
 
 
 def test_nothing_becomes_public_by_accident(today):

@@ -35,7 +35,9 @@ def members(path: str, thing: Any) -> Iterator[tuple[str, list[str]]]:
     """The thing itself and, for a class, its public fields, properties and methods."""
     yield path, parameters(thing)
     if inspect.isclass(thing):
-        fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+        fields = (
+            [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+        )
         own = [name for base in thing.__mro__ if base.__module__.startswith("stabrad") for name in vars(base)]
         for name in sorted({name for name in fields + own if not name.startswith("_")}):
             yield f"{path}.{name}", [] if name in fields else parameters(getattr(thing, name))

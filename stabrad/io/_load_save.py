@@ -23,7 +23,7 @@ from ._stored import is_stored, restore, write_mat, write_npz
 from ._variables import Contents
 from ..system import Matrix, ParametricSystem, System, real_matrix, require_system
 
-# %% ../../nbs/api/io/20_load_save.ipynb #05c4ac55
+# %% ../../nbs/api/io/20_load_save.ipynb #3e8f1548
 def _path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or path == "":
         raise InputError(f"path must name a file, not be {repr(path)[:60]}.")
@@ -90,7 +90,7 @@ def load(
     path, options = _path(path), Options(decimal, header, labels, encoding)
     if isinstance(S, str | os.PathLike):
         S = load_matrix(S, "S", **vars(options))
-    hint = f" To run it, give the command {path.name}:NAME, with its model's name." * (path.suffix == ".py")
+    hint = f" To run it, give the command {path.name}:NAME_OF_MODEL." * (path.suffix == ".py")
     with reading(str(path), hint):
         warn_of_siblings(path)
         replaced = {role for role, value in (("S", S), ("dt", dt)) if value is not None}

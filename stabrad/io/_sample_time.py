@@ -5,17 +5,17 @@
 # %% auto #0
 __all__ = ['warn_of_sample_time']
 
-# %% ../../nbs/api/io/18_sample_time.ipynb #fc454957
+# %% ../../nbs/api/io/18_sample_time.ipynb #9b0fbeaf
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain
 
 from ..errors import warn
 from ._numbers import shown
-from ._variables import Contents, is_scalar, matrix_in, named, nested, role_of
+from ._variables import SIGNALS, Contents, is_scalar, matrix_in, named, nested, role_of
 from ..system import System
 
-# %% ../../nbs/api/io/18_sample_time.ipynb #d4526ddf
+# %% ../../nbs/api/io/18_sample_time.ipynb #669401c2
 _NAME = r"d_?t|delta_?t|[tf]_?s(?:amp\w*)?|time[ _]?step|sampl\w+?[ _-]?(?:time|period|rate|interval)"
 _TELLING = re.compile(
     rf"(?<![\w/])(?:{_NAME})\b(?: ?[(\[]\w+[)\]])?\W{{1,4}}(?:[\d.,]*[1-9]|true)"  # Ts (s) = 0.1
@@ -24,24 +24,27 @@ _TELLING = re.compile(
 )
 
 
-def _passed_over(contents: Contents, dt: float | None) -> Iterator[str]:
+def _passed_over(contents: Contents, dt: float | None, signals: Collection[str] = ()) -> Iterator[str]:
     """What speaks of a sample time other than `dt`, the model's own if it has one."""
     for name, value in nested(contents):
         word = name.rpartition(".")[2]
-        if isinstance(value, str) and dt is None and (told := _TELLING.search(value)):
-            yield f"The text {shown(value[told.start() : told.end() + 40].splitlines()[0].strip())}"
+        if isinstance(value, str) and dt is None:
+            for told in _TELLING.finditer(value):
+                if re.split(r"\W", told[0])[0] not in signals:  # a state may be called Ts
+                    yield f"The text {shown(value[told.start() : told.end() + 40].splitlines()[0].strip())}"
         elif is_scalar(value) and (role_of(name) == "dt" or dt is None and re.fullmatch(_NAME, word.lower())):
             period = matrix_in(value).sum()
             if period and (1 if period == -1 else period) != dt:
                 yield f"{name} = {period:g}"
 
-# %% ../../nbs/api/io/18_sample_time.ipynb #d36f4cc3
+# %% ../../nbs/api/io/18_sample_time.ipynb #55cfb5f8
 def warn_of_sample_time(contents: Contents, model: Contents, system: System) -> None:
     """Say where the time domain of `system`, which is `model` among `contents`, may not be the file's."""
     dt = system.dt if named(model, "dt") else None
     domain = f"sample time {system.dt:g}" if system.dt else "continuous time"
     names = [name for name in model if role_of(name) == "dt"]
-    if unused := next(chain(_passed_over(contents, dt), _passed_over(model, dt)), None):
+    signals = {name for signal in SIGNALS for name in getattr(system, signal) or ()}
+    if unused := next(chain(_passed_over(contents, dt, signals), _passed_over(model, dt, signals)), None):
         warn(f"{unused} was not used, and the model has {domain}. To confirm or change that, pass dt=.")
     elif dt and all(name.strip().lower() in ("dt", "ts") for name in names):
         workspace = any(not role_of(name) and matrix_in(value) is not None for name, value in model.items())

@@ -93,8 +93,8 @@ def test_unicode(encoding):
     assert system.A.tolist() == A and system.states == ("θ", "ω")
 
 
-@pytest.mark.parametrize("names", [("Na", "K"), ("Sus", "Inf"), ("NA", "EU")])
-def test_a_label_among_labels_is_no_missing_value(names):
+@pytest.mark.parametrize("names", [("Na", "K"), ("Sus", "Inf"), ("NA", "EU"), ("Ts", "dT")])
+def test_a_label_among_labels_is_no_missing_value_and_no_sample_time(names):
     for text in (",{0},{1}\n{0},0,1\n{1},-4,-0.25", "{0},{1}\n0,1\n-4,-0.25", "{0},0,1\n{1},-4,-0.25"):
         assert (system := read(text.format(*names))).states == names and system.A.tolist() == A
 

@@ -125,7 +125,9 @@ def test_objects_that_octave_saved():
 
 def test_files_of_other_tools(models):
     assert sr.stability_radius(sr.load(models / "octave_v6.mat")).value == pytest.approx(4)
-    assert np.array_equal(sr.load(models / "dymola.mat").A, scipy.io.loadmat(models / "dymola.mat")["ABCD"][:6, :6])
+    assert np.array_equal(
+        sr.load(models / "dymola.mat").A, scipy.io.loadmat(models / "dymola.mat")["ABCD"][:6, :6]
+    )
     with pytest.warns(sr.StabradWarning, match="Not used: S"):
         assert sr.load(models / "building.mat").S.shape == (1, 1)
     with pytest.raises(sr.InputError, match="formula in row 2"):
