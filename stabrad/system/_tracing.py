@@ -98,7 +98,7 @@ def _build(model: ParametricSystem) -> FractionalForm:
         ) from None
     return FractionalForm(*form, drifts.below / spans, drifts.above / spans)
 
-# %% ../../nbs/api/system/27_tracing.ipynb #5cab95c2
+# %% ../../nbs/api/system/27_tracing.ipynb #d19e9b94
 _SIZES = np.repeat([0, 1, 3, 10], [1, 8, 4, 3])  # of the drifts at which the two are compared
 _AGREE = 1e-9  # of an entry's terms
 _NOISE = 1e-13  # of the balanced matrix: what the function's own rounding leaves in an entry that is zero
@@ -129,7 +129,7 @@ def fractional_form(model: ParametricSystem) -> FractionalForm:
             if all(_agrees(model, form, theta) for theta in confirming_drifts(model)):
                 return form
         cause = "does not give the same model on floats as when it is traced"
-        remedy = "It must not test the type of a parameter, or read a variable that changes."
+        remedy = "Look for an ill-conditioned solve, a test of a type, or a variable that changes."
     except NotRational as error:
         cause, remedy = error.args
     raise NotRational(f"Nothing is proven, because the function {cause}. {remedy}")
