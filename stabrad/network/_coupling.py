@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DYNAMICS', 'acting', 'require_ground', 'Edges', 'build', 'chosen', 'edges_of']
 
-# %% ../../nbs/api/network/02_coupling.ipynb #d666dc6c
+# %% ../../nbs/api/network/02_coupling.ipynb #5d9721b0
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ..errors import InputError
 from ._graph import ROUNDED, Graph
-from ..system import Matrix, Parameters, System
+from ..system import Matrix, Parameters, System, described, parameters_of
 
 # %% ../../nbs/api/network/02_coupling.ipynb #21e98735
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def _matrix(graph: Graph, dynamics: str, decay: np.ndarray, grounded: np.ndarray
     A = DYNAMICS[dynamics](graph, edges, states).effect(graph.weights[edges]) - sp.diags_array(decay[states])
     return sp.eye_array(len(states)) + dt * A if dt else A
 
-# %% ../../nbs/api/network/02_coupling.ipynb #7b0f96cf
+# %% ../../nbs/api/network/02_coupling.ipynb #d0f74bb6
 def build(
     graph: Graph, dynamics: str, decay: np.ndarray, grounded: np.ndarray, dt: float, free: np.ndarray
 ) -> System:
@@ -114,8 +114,8 @@ def build(
     B = (dt or 1) * coupling.B
     system = System(A.toarray() if graph.dense else A, B, coupling.C, coupling.S, dt=dt, states=names)
     parts = keys, tuple(map(graph.name, keys)), coupling.group, coupling.scale, graph.weights[free]
-    return system._describe(
-        Edges(*parts, graph=graph, dynamics=dynamics, decay=decay, grounded=grounded, free=free)
+    return described(
+        system, Edges(*parts, graph=graph, dynamics=dynamics, decay=decay, grounded=grounded, free=free)
     )
 
 # %% ../../nbs/api/network/02_coupling.ipynb #fc3933dd
@@ -131,10 +131,10 @@ def chosen(name: str, pairs: Any, graph: Graph, acts: np.ndarray) -> np.ndarray:
         raise InputError(f"No edge that has an effect can change. Check {name} and grounded.")
     return edges
 
-# %% ../../nbs/api/network/02_coupling.ipynb #695e96b2
+# %% ../../nbs/api/network/02_coupling.ipynb #c92c3168
 def edges_of(system: Any) -> Edges:
     """The network behind a system, with the weights that its A has."""
-    edges = getattr(system, "_parameters", None)
+    edges = parameters_of(system) if isinstance(system, System) else None
     if not isinstance(edges, Edges):
         raise InputError(
             "This needs a system that network.from_graph built, with its own B, C and S. "
