@@ -138,9 +138,9 @@ def _stays_symmetric(plant: "SparseStructure") -> bool:
         return True
     return not region.origin and not region.damping and is_symmetric(pattern.unpack(np.ones(pattern.size)))
 
-# %% ../../nbs/api/response/15_sparse.ipynb #018b154d
+# %% ../../nbs/api/response/15_sparse.ipynb #dfa7fdeb
 _DENSE_SECONDS = 4e-9  # times n³: about what a dense eigenvalue decomposition takes
-_QUICK_WORK = 2e5  # discs times states, for the modes that LA and SLA use
+_QUICK_WORK = 1e5  # discs times states, for the modes that LA and SLA use
 
 
 class NoModes(InputError):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Guess', 'power_iteration', 'search_sparse']
 
-# %% ../../nbs/api/search/07_sparse.ipynb #6b5c4005
+# %% ../../nbs/api/search/07_sparse.ipynb #31f76745
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import warn
-from ..progress import out_of_time, seconds_left
+from ..progress import deadline, out_of_time, seconds_left
 from stabrad.response import (
     FEW,
     NARROW,
@@ -159,8 +159,9 @@ def _starts(plant: SparsePlant, s: float, count: int, rng: np.random.Generator) 
             z = improved(solve, zero, C.T @ seen, True)
         yield power_iteration(plant, s, solve, x, z)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #6bef0854
-_STARTS, _FIRST_ROUND, _LAST_ROUND = 16, 3, 150  # the rounds are in steps
+# %% ../../nbs/api/search/07_sparse.ipynb #4e79fe20
+_STARTS = 16
+_FIRST_ROUND, _FINAL, _LAST_ROUND = 3, 30, 120  # steps
 _CONVERGED = 1e-9  # the relative change of the norm in a step
 
 
@@ -189,11 +190,12 @@ def _search_real(found: Candidates, plant: SparsePlant, frequency: float) -> Non
     while (racing := racing // 2) > 0:
         runners[:racing] = sorted(runners[:racing], key=lambda runner: runner.advance(steps))
         steps += 2
-    for runner in [*runners[:_MOST_OFFERS], spread]:
+    finalists = sorted(dict.fromkeys([runners[0], spread]), key=lambda runner: runner.advance(_FINAL))
+    for runner in finalists + runners[1:_MOST_OFFERS]:
         if runner.norm < found.cap * _BETTER and runner.advance(_LAST_ROUND) < found.cap * _BETTER:
             found.offer(runner.theta, frequency)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #9f47a854
+# %% ../../nbs/api/search/07_sparse.ipynb #1ed8bf2b
 _LARGE_PATTERN = 500_000  # free entries, beyond which the scan is too slow
 _SCANNED, _HIGHEST_GAINS = 5, 3  # frequencies
 
@@ -208,10 +210,7 @@ def _offer_mode(found: Candidates, plant: SparsePlant, shift: complex) -> None:
         found.offer(theta, float(region.frequency(value + moves @ theta)))
 
 
-def _search_wide(found: Candidates, plant: SparsePlant, shifts: list[complex]) -> None:
-    for shift in shifts:
-        if not found.done:
-            _offer_mode(found, plant, shift)
+def _scan(found: Candidates, plant: SparsePlant, shifts: list[complex]) -> None:
     if plant.pattern.size > _LARGE_PATTERN:
         return
     samples, real = plant.boundary_modes.samples, plant.region.real_frequencies
@@ -228,7 +227,7 @@ def _search_wide(found: Candidates, plant: SparsePlant, shifts: list[complex]) -
     ]:
         found.explore_at(float(frequency), 4, 15, 1)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #2c1eceb3
+# %% ../../nbs/api/search/07_sparse.ipynb #ec6354f7
 _QUICK, _THOROUGH = 2e4, 1e6  # discs along the boundary, times states
 _EXPOSED = 12  # modes
 _UNSETTLED = (
@@ -243,12 +242,20 @@ def _search_oscillations(found: Candidates, plant: SparsePlant) -> str:
     boundary.extend(_QUICK)
     if boundary.doubt() and m <= NARROW and plant.dense_form() is not None:
         return boundary.doubt()
-    boundary.extend(_THOROUGH)
-    shifts, doubt = boundary.shifts(_EXPOSED), boundary.doubt()
-    if m <= FEW:
-        return doubt if _search_projected(found, plant, np.arange(m), shifts) else doubt or _UNSETTLED
-    _search_wide(found, plant, shifts)
-    if doubt and m <= NARROW and plant.D is None:
+    offered: list[complex] = []
+    for work in (_QUICK, _THOROUGH):  # the first pass gives an answer early, in case the time runs out
+        with deadline(seconds_left() / 2):
+            boundary.extend(work)
+        shifts, doubt = boundary.shifts(_EXPOSED), boundary.doubt()
+        for shift in shifts if m > FEW or doubt else []:
+            if shift not in offered and not found.done:
+                offered.append(shift)
+                _offer_mode(found, plant, shift)
+    if m <= FEW and not _search_projected(found, plant, np.arange(m), shifts):
+        doubt = doubt or _UNSETTLED
+    if m > FEW or doubt:
+        _scan(found, plant, shifts)
+    if doubt and FEW < m <= NARROW and plant.D is None:
         for rows in np.array_split(np.arange(m), math.ceil(2 * m / FEW)):
             if not found.done:
                 _search_projected(found, plant, rows, shifts)
