@@ -159,20 +159,21 @@ def _starts(plant: SparsePlant, s: float, count: int, rng: np.random.Generator) 
             z = improved(solve, zero, C.T @ seen, True)
         yield power_iteration(plant, s, solve, x, z)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #4e79fe20
+# %% ../../nbs/api/search/07_sparse.ipynb #d9f33b73
 _STARTS = 16
 _FIRST_ROUND, _FINAL, _LAST_ROUND = 3, 30, 120  # steps
-_CONVERGED = 1e-9  # the relative change of the norm in a step
+_CONVERGED = 1e-8  # the relative change of the norm in a step
+_FEW_LANDINGS = 4  # for the descent from a start that has converged
 
 
 class _Runner:
     def __init__(self, guesses: Iterator[Guess]) -> None:
-        self.guesses, self.norm, self.theta = guesses, math.inf, np.zeros(0)
+        self.guesses, self.norm, self.theta, self.converged = guesses, math.inf, np.zeros(0), False
 
     def advance(self, steps: int) -> float:
         for norm, theta in islice(self.guesses, steps):
-            change, self.norm, self.theta = abs(norm - self.norm), norm, theta
-            if change < _CONVERGED * norm or out_of_time():
+            self.converged, self.norm, self.theta = abs(norm - self.norm) < _CONVERGED * norm, norm, theta
+            if self.converged or out_of_time():
                 break
         return self.norm
 
@@ -185,7 +186,7 @@ def _search_real(found: Candidates, plant: SparsePlant, frequency: float) -> Non
         found.bar.advance()
         if abs(runners[-1].advance(steps) - found.enough) < 1e-6 * found.enough or out_of_time():
             break
-    spread, racing = runners[0], len(runners)
+    spread, racing, budget = runners[0], len(runners), found.exact.budget
     runners.sort(key=lambda runner: runner.norm)
     while (racing := racing // 2) > 0:
         runners[:racing] = sorted(runners[:racing], key=lambda runner: runner.advance(steps))
@@ -193,7 +194,9 @@ def _search_real(found: Candidates, plant: SparsePlant, frequency: float) -> Non
     finalists = sorted(dict.fromkeys([runners[0], spread]), key=lambda runner: runner.advance(_FINAL))
     for runner in finalists + runners[1:_MOST_OFFERS]:
         if runner.norm < found.cap * _BETTER and runner.advance(_LAST_ROUND) < found.cap * _BETTER:
+            found.exact.budget = _FEW_LANDINGS if runner.converged else budget
             found.offer(runner.theta, frequency)
+    found.exact.budget = budget
 
 # %% ../../nbs/api/search/07_sparse.ipynb #1ed8bf2b
 _LARGE_PATTERN = 500_000  # free entries, beyond which the scan is too slow
