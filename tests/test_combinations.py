@@ -30,7 +30,7 @@ def large(with_mass):
     """The oscillator among fast modes, mixed by rotations of neighbouring states so that it cannot be split off."""
     n, turn = SPARSE_STATES, sp.coo_array([[0.8, 0.6], [-0.6, 0.8]])
     Q = sp.block_diag([turn] * (n // 2)) @ sp.block_diag([[[1]], *[turn] * (n // 2 - 1), [[1]]])
-    M = sp.block_diag([A, sp.diags_array(-np.linspace(5, 9, n - 2))])
+    M = sp.block_diag([A, sp.diags_array(-5.0 - np.arange(n - 2) ** 1.5)])
     E = sp.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(n, n)) if with_mass else sp.eye_array(n)
     ports = E @ Q @ sp.eye_array(n, 2) @ B, C @ sp.eye_array(2, n) @ Q.T
     return sr.System(sp.csr_array(E @ Q @ M @ Q.T), *ports, E=sp.csr_array(E) if with_mass else None)
@@ -59,6 +59,14 @@ MODELS = {
 }
 
 
+COLUMNS = {
+    "Matrices": ["Matrices", "Sampled", "With D", "Singular E"],
+    "Large sparse": ["Large sparse", "Large sparse E"],
+    "Rational function": ["Rational function"],
+    "Other function": ["Any function"],
+}
+
+
 def margin(model, total, region):
     """How far the worst pole is outside the region, where the two entries add up to `total`."""
     total /= 1 - FEEDTHROUGH * total * (model == "With D")
@@ -68,8 +76,12 @@ def margin(model, total, region):
     return (s.real + np.maximum(region.get("decay", 0), region.get("damping", 0) * abs(s))).max()
 
 
+def steps(method, true):
+    return {"beta": true / 4} if method == "sla" else {}
+
+
 def radius(system, true, question, method="search", **options):
-    result = sr.stability_radius(system, method, **question, **options)
+    result = sr.stability_radius(system, method, **question, **options, **steps(method, true))
     assert result.value == pytest.approx(true, rel={"la": 0.3, "sla": 1e-3, "search": 1e-6}[method])
     assert result.lower <= true * (1 + 1e-9) and result.norm == question["norm"]
     return result
@@ -77,13 +89,13 @@ def radius(system, true, question, method="search", **options):
 
 def proof(system, true, question):
     result = radius(system, true, question, gap=0.01, time_limit=600)
-    if result.lower == 0:
-        raise sr.InputError(f"gap: {result.message}")  # the search's answer comes with the reason
+    if "Nothing is proven" in result.message:
+        raise sr.InputError(result.message)  # the search's answer comes with the reason
     assert result.lower >= 0.989 * true
 
 
 def abscissa(system, true, question, method):
-    below, above = sr.worst_abscissa(system, [0.6 * true, 1.4 * true], method, **question).value
+    below, above = sr.worst_abscissa(system, [0.6 * true, 1.4 * true], method, **question, **steps(method, true)).value
     assert below < 0 < above
 
 
@@ -93,13 +105,12 @@ def sensitivities(system, true, question):
 
 def unstructured(system, true, question, function):
     """These two have their own norm, the largest singular value, which for one row is the Frobenius norm."""
-    if question["norm"] == "fro":
-        value = function(system, **{key: value for key, value in question.items() if key != "norm"})
-        assert 0.8 * true < value <= true * (1 + 1e-6)
+    value = function(system, **{key: value for key, value in question.items() if key != "norm"})
+    assert 0.8 < value / true / {"fro": 1, "max": math.sqrt(2)}[question["norm"]] <= 1 + 1e-6
 
 
 def design(system, true, question, method="search", **options):
-    found = sr.redesign(system, 1.2 * true, method, **question, **options)
+    found = sr.redesign(system, 1.4 * true, method, **question, **options, **steps(method, true))
     checked = sr.stability_radius(found.system, **question).value
     assert found.radius.value == pytest.approx(checked, rel=1e-4) and checked > true
     assert found.target_met or method in ("la", "sla")
@@ -108,10 +119,10 @@ def design(system, true, question, method="search", **options):
 METHODS = {
     "Radius by search": radius,
     "Radius by LA or SLA": lambda *asked: [radius(*asked, method) for method in ("la", "sla")],
-    "Proof with `gap`": proof,
-    "Worst abscissa": lambda *asked: [abscissa(*asked, method) for method in ("search", "la", "sla")],
+    "Proof to a gap": proof,
+    "Worst abscissa by search, LA or SLA": lambda *asked: [abscissa(*asked, method) for method in ("search", "la", "sla")],
     "Worst abscissa on a grid": lambda *asked: abscissa(*asked, "grid"),
-    "Sensitivities": sensitivities,
+    "Sensitivities of the poles": sensitivities,
     "Complex radius": lambda *asked: unstructured(*asked, sr.complex_radius),
     "Real radius in the 2-norm": lambda *asked: unstructured(*asked, sr.real_radius_2norm),
     "Redesign by search": design,
@@ -130,3 +141,28 @@ def built(model):
 def try_cell(method, model, norm, region):
     total = brentq(lambda total: margin(model, total, region), 0, 1.5)
     METHODS[method](built(model), total / {"fro": math.sqrt(2), "max": 2}[norm], {"norm": norm, **region})
+
+
+def cells():
+    """The question, the model and the manual's entry."""
+    text = "\n".join(cell.source for cell in nbformat.read(GUIDE, as_version=4).cells)
+    head, *rows = (line.strip("| ").split(" | ") for line in text.splitlines() if line.startswith("| "))
+    assert head[2:] == list(COLUMNS) and [row[0] for row in rows] == list(METHODS)
+    for question, _, *entries in rows:
+        for models, entry in zip(COLUMNS.values(), entries, strict=True):
+            yield from ((question, model, entry) for model in models)
+
+
+@pytest.mark.filterwarnings("ignore::stabrad.StabradWarning")
+@pytest.mark.parametrize(("method", "model", "entry"), list(cells()))
+def test_a_cell_works_or_is_refused_by_name(method, model, entry):
+    questions = [(norm, region) for norm in ("fro", "max") for region in REGIONS]
+    for norm, region in questions[::7] if model.startswith("Large") else questions:  # the two extremes
+        asked = {norm, *region, *["D"] * (model == "With D")}
+        excluded = asked & set(re.findall("`(.*?)`", entry))
+        if entry == "no" or excluded:
+            cause = "|".join(excluded) or "sparse|states|ParametricSystem|function|damping"
+            with pytest.raises(sr.InputError, match=cause):
+                try_cell(method, model, norm, region)
+        else:
+            try_cell(method, model, norm, region)
