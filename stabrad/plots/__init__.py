@@ -6,7 +6,7 @@
 __all__ = ['COLORS', 'plot_abscissa', 'plot_delta', 'plot_design', 'plot_eigenvalues', 'plot_radius', 'plot_ranking',
            'plot_region', 'plot_sensitivities', 'plot_tradeoff']
 
-# %% ../../nbs/api/plots/00_overview.ipynb #a9af4924
+# %% ../../nbs/api/plots/00_overview.ipynb #96a8e8ee
 from ._curves import draw_costs, plot_abscissa, plot_sensitivities, plot_tradeoff
 from ._entries import places_in_a, plot_delta, plot_ranking
 from stabrad.plots._poles import (
@@ -16,11 +16,11 @@ from stabrad.plots._poles import (
     poles_at_norm,
     poles_of_design,
     poles_of_radius,
-    theta_of,
 )
 from stabrad.plots._stable_region import (
     extent_for,
     free_name,
+    held_at,
     leading_pair,
     natural_norm,
     plot_region,

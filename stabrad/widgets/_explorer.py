@@ -28,7 +28,7 @@ from ._pattern_tab import PatternTab
 from ._tune_tab import TuneTab
 from ._worker import Cancelled, Step
 
-# %% ../../nbs/api/widgets/12_explorer.ipynb #30d5fcdf
+# %% ../../nbs/api/widgets/12_explorer.ipynb #fffd6186
 def _equation(system: Any) -> str:
     """The model's equation, in HTML."""
     left = "<i>x</i><sub><i>k</i>+1</sub>" if system.dt else "<i>ẋ</i>"
@@ -46,9 +46,10 @@ def _introduction(analysis: Analysis) -> str:
     size = f"{n:,} state{'s' * (n != 1)}" + f", sampled every {system.dt:g} s" * bool(system.dt)
     meaning = "the factor by which the tolerances can grow before"
     if isinstance(system, System):
-        drifts = "real drift Δ" if parameters_of(system) is None else "drift Δ, in weighted units,"
+        drifts = "real drift Δ" if parameters_of(system) is None else "drift Δ of the named entries"
         meaning = f"the size of the smallest {drifts} with which"
-    return f"<b>{name}</b>: {_equation(system)}, with {size}. Its <i>radius</i> is {meaning} a pole reaches the boundary."
+    radius = f"Its <i>radius</i> is {meaning} a pole reaches the boundary."
+    return f"<b>{name}</b>: {_equation(system)}, with {size}. {radius}"
 
 # %% ../../nbs/api/widgets/12_explorer.ipynb #bbc09ed2
 _NORMS = [
@@ -84,13 +85,13 @@ class _Question(w.HBox):
             self.controls[name].value = value
         reveal(self.controls["ignore_fixed_modes"], isinstance(analysis.system, System))
 
-# %% ../../nbs/api/widgets/12_explorer.ipynb #c6ba3f21
+# %% ../../nbs/api/widgets/12_explorer.ipynb #79db30c9
 def _answer(radius: Radius) -> str:
     """The verdict, the worst case and the bounds."""
     level = "open" if is_open(radius) else "good"
     if not isinstance(radius.system, System):
         level = {True: "good", False: "bad", None: "open"}[radius.robust]
-    bounds = f"Radius {number(radius.value, 6)}: {claim(radius)}."
+    bounds = f"Radius {number(radius.value, 6)}: {claim(radius).removeprefix('true radius ')}."
     details = html.escape(f"{worst_case_text(radius)} {bounds}")
     return f'<div class="stabrad-box stabrad-{level}"><b>{html.escape(radius.verdict)}</b><br>{details}</div>'
 
@@ -108,7 +109,7 @@ def _opener(page: Page, text: str, panel: w.DOMWidget) -> w.ToggleButton:
     reveal(panel, False)
     return page.on(button, lambda: reveal(panel, button.value))
 
-# %% ../../nbs/api/widgets/12_explorer.ipynb #61cc1d5c
+# %% ../../nbs/api/widgets/12_explorer.ipynb #7f9f2065
 class _View:
     def __init__(self, first: Analysis, places: Sequence[str], progress: bool) -> None:
         self.page = page = Page(self.draw, progress)
@@ -123,11 +124,10 @@ class _View:
         self.book.observe(lambda change: page.react(lambda: None), "selected_index")
         self.exporting = _opener(page, "Take it into Python", self.export)
         sources = self.source.example, self.source.upload, _opener(page, "Paste matrices", self.source.form)
-        page.status.layout.min_height = "32px"
-        self.children = (
-            w.HTML(STYLE + _TITLE), line(*sources, self.exporting, page.status), self.source.form, self.export,
-            self.introduction, self.question, page.messages, line(self.answer, self.more), self.book, page.notes,
-        )  # fmt: skip
+        top = w.HBox([w.HTML(STYLE + _TITLE, layout={"flex": "0 1 auto"}), page.status])
+        inputs = line(*sources, self.exporting), self.source.form, self.export
+        answer = self.introduction, self.question, page.messages, line(self.answer, self.more)
+        self.children = top, *inputs, *answer, self.book, page.notes
 
     @property
     def tab(self) -> Tab:
@@ -150,25 +150,23 @@ class _View:
             self._reset(analysis)
         self.introduction.value, tab = _introduction(analysis), self.tab
         tab.shown, tab.result, tab.code, tab.matrices = analysis, None, [], {}
-        reveal(self.more, False)
         page.note("the file", " ".join(analysis.loaded.warnings))
+        self._show_answer(analysis.known)
         try:
             with page.attempt():
-                self.answer.show(_answer(analysis.radius))
+                analysis.searched()
             with page.attempt():
                 tab.show(analysis)
-            analysis.prove()
-            radius = analysis.prove(seconds=analysis.seconds)
-            reveal(
-                self.more, is_open(radius) or isinstance(tab.result, Design) and is_open(tab.result.radius)
-            )
+            analysis.prove(seconds=analysis.seconds)
         finally:  # with what is there so far
-            if self.answer.fresh:
-                self.answer.show(_answer(analysis.radius))
-                page.note("the radius", analysis.radius.message)
+            reveal(self.more, analysis.needs_longer)
             if self.answer.fresh and self.exporting.value:
-                named = {type(tab.result).__name__.lower(): tab.result} if tab.result else {}
-                self.export.show(analysis, tab, {"radius": analysis.radius} | named)
+                self.export.show(analysis, tab)
+
+    def _show_answer(self, radius: Radius | None) -> None:
+        if radius is not None:
+            self.answer.show(_answer(radius))
+            self.page.note("the radius", radius.message)
 
     def _receive(self) -> None:
         """Take a new model, once its radius has been found."""

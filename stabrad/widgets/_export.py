@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['model_code', 'script', 'Export']
 
-# %% ../../nbs/api/widgets/11_export.ipynb #0a9d8cad
+# %% ../../nbs/api/widgets/11_export.ipynb #c485deb8
 import base64
 import html
 from collections.abc import Mapping
+from functools import lru_cache
 from io import BytesIO
 from typing import Any
 
@@ -21,7 +22,7 @@ from ..io import write_mat
 from ..plots import places_in_a
 from ..results import to_json
 from ..system import System, arguments_of, dense, parameters_of
-from ._analysis import Analysis
+from ._analysis import Analysis, effort
 from ._model_input import MOST_TYPED
 from ._page import Page, Tab, Text, explanation
 
@@ -85,21 +86,27 @@ def model_code(analysis: Analysis) -> str:
         return loaded.code
     return _system_code(system) if isinstance(system, System) else _parametric_code(system, loaded.code)
 
-# %% ../../nbs/api/widgets/11_export.ipynb #1baef26a
+# %% ../../nbs/api/widgets/11_export.ipynb #653f2795
 def script(analysis: Analysis, tab: Tab) -> str:
     """Python for the model, the question, the radius and the tab."""
     large = [name for name, value in tab.matrices.items() if _is_large(value)]
-    lines = ["import numpy as np", *["import scipy.io"] * bool(large), "import stabrad as sr", ""]
+    lines = [
+        "import matplotlib.pyplot as plt",
+        "import numpy as np",
+        *["import scipy.io"] * bool(large),
+        "import stabrad as sr",
+        "",
+    ]
     lines += [f"system = {model_code(analysis)}", f"question = {analysis.problem.options}"]
     lines += [
-        f"radius = sr.stability_radius(system, {analysis.effort(analysis.searched())}**question)",
+        f"radius = sr.stability_radius(system, {effort(analysis, analysis.searched())}**question)",
         "print(radius)",
     ]
     for name, value in tab.matrices.items():
         read = f'scipy.io.loadmat("operator.mat")[{name!r}]'
         read = f"tuple({read}[0])" if isinstance(value, tuple) else read
         lines.append(f"{name} = {read if name in large else _literal(value)}")
-    return "\n".join(lines + tab.code)
+    return "\n".join([*lines, *tab.code, "plt.show()"])
 
 # %% ../../nbs/api/widgets/11_export.ipynb #a892390e
 _MOST_LINKED = 20_000_000  # bytes
@@ -127,7 +134,7 @@ def _operator_link(matrices: Mapping[str, Any]) -> str:
     scipy.io.savemat(stream := BytesIO(), cells, do_compression=True)
     return _link("operator.mat", stream.getvalue())
 
-# %% ../../nbs/api/widgets/11_export.ipynb #011793e9
+# %% ../../nbs/api/widgets/11_export.ipynb #e4e1588e
 _ABOUT = (
     "This script gives what is on the page. In a notebook, after <code>explorer = sr.explore(...)</code>, "
     "the results are also in <code>explorer.system</code>, <code>.radius</code>, <code>.abscissa</code> and "
@@ -140,20 +147,18 @@ class Export(w.VBox):
 
     def __init__(self, page: Page) -> None:
         self.code, self.files, self.report = (page.output(Text()) for _ in range(3))
-        self._reported: list[Any] = []
+        self._system_link = lru_cache(4)(_system_link)
         super().__init__([explanation(_ABOUT), self.code, w.HBox([self.report, self.files])])
+        self.add_class("stabrad-panel")
 
-    def show(self, analysis: Analysis, tab: Tab, results: Mapping[str, Any]) -> None:
-        """`results` maps the names in results.json to results."""
+    def show(self, analysis: Analysis, tab: Tab) -> None:
+        results = {type(each).__name__.lower(): each for each in (analysis.radius, tab.result) if each}
         self.code.show(f"<pre>{html.escape(script(analysis, tab))}</pre>")
-        self.report.show(f"Download {_link('results.json', to_json(dict(results)).encode())}")
-        links, design = [], results.get("design")
-        if isinstance(analysis.system, System):
-            links.append(analysis.kept("system.mat", lambda: _system_link("system.mat", analysis.system)))
-            if design is not None:
-                links.append(
-                    analysis.kept(design.system, lambda: _system_link("redesigned.mat", design.system))
-                )
-            if design is not None and any(map(_is_large, tab.matrices.values())):
-                links.append(analysis.kept(design.operator, lambda: _operator_link(tab.matrices)))
+        self.report.show(f"Download {_link('results.json', to_json(results).encode())}")
+        systems = {"system.mat": analysis.system}
+        if "design" in results:
+            systems["redesigned.mat"] = tab.result.system
+        links = [self._system_link(*each) for each in systems.items() if isinstance(each[1], System)]
+        if any(map(_is_large, tab.matrices.values())):
+            links.append(_operator_link(tab.matrices))
         self.files.show(" &nbsp; ".join(["", *links]))

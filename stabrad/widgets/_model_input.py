@@ -72,7 +72,7 @@ def from_files(files: Sequence[Mapping[str, Any]]) -> System:
         except InputError as error:
             raise InputError(str(error).replace(folder, "The files")) from error
 
-# %% ../../nbs/api/widgets/10_model_input.ipynb #9e7861c3
+# %% ../../nbs/api/widgets/10_model_input.ipynb #8877a081
 MOST_TYPED = 2500  # entries of one matrix
 _HINTS = {"A": "0  1\n-4  -0.2", "B": "the identity", "C": "the identity", "S": "every entry free"}
 _FORMATS = "MAT, NPZ, XLSX or text, or A.*, B.*, C.* and S.* together. JupyterLab takes up to 10 MB."
@@ -101,7 +101,7 @@ class Source:
             page.button("Fill in the current system", self._fill),
         )
         use.button_style = "primary"
-        self.form = w.VBox([line(*self.texts.values()), line(self.dt, use, fill)])
+        self.form = w.VBox([line(*self.texts.values()), line(self.dt, use, fill)]).add_class("stabrad-panel")
 
     def _pick(self) -> None:
         if (name := self.example.value) is not None:

@@ -5,8 +5,10 @@
 # %% auto #0
 __all__ = ['NormTab']
 
-# %% ../../nbs/api/widgets/05_norm_tab.ipynb #809a4ca5
+# %% ../../nbs/api/widgets/05_norm_tab.ipynb #1fa922a4
+from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +41,19 @@ def _at(curve: Abscissa, index: int) -> Abscissa:
     gamma, value = float(curve.gamma[index]), float(curve.value[index])
     return replace(curve, gamma=gamma, value=value, delta=curve.delta[index])
 
-# %% ../../nbs/api/widgets/05_norm_tab.ipynb #cc43203f
+# %% ../../nbs/api/widgets/05_norm_tab.ipynb #005ec5c1
+def _code(shown: Abscissa, curves: list[Abscissa], beta: float | None) -> list[str]:
+    methods = {each.method: {"beta": beta} if each.method == "sla" else {} for each in curves}
+    return [
+        f"abscissa = sr.worst_abscissa(system, {shown.gamma!r}, **question)",
+        "sr.plots.plot_eigenvalues(abscissa)",
+        f"sizes, methods = np.linspace(0, {float(curves[0].gamma[-1])!r}, {len(curves[0].gamma)}), {methods}",
+        "curves = [sr.worst_abscissa(system, sizes, m, **methods[m], **question) for m in methods]",
+        "radii = [sr.stability_radius(system, m, **methods[m], **question) for m in list(methods)[1:]]",
+        "sr.plots.plot_abscissa(curves, radii=[radius, *radii])",
+    ]
+
+# %% ../../nbs/api/widgets/05_norm_tab.ipynb #8401f3df
 _ABOUT = (
     "The <i>abscissa</i> says how far the worst pole is beyond the boundary: below zero, all is well. "
     "The <i>search</i> looks everywhere for the worst drift. <i>LA</i>, the linear approximation, estimates "
@@ -64,41 +78,37 @@ class NormTab(Tab):
         reveal(self.controls, False)
 
     def show(self, analysis: Analysis) -> None:
-        radius, key = analysis.radius, ("curve", self.end.value, analysis.scale)
-        if not analysis.small and not analysis.has(key):
-            locus = analysis.get("locus", "Following the poles", lambda: poles_of_radius(radius))
-            self.poles.show(analysis, locus.draw)
-            self.code = ["radius.plot()"]
-        radius, scale, model = analysis.prove(), analysis.scale, analysis.model
-        key = "curve", self.end.value, scale  # the proof may have found a smaller radius
-        sizes = _positions(model.A.shape[0], self.end.value)
-        gammas, beta = tuple(scale * sizes), scale / self.step.value if self.step.value else None
-        curve = _agreeing(
-            analysis.get(
-                key,
-                "Finding the worst drift of each size",
-                lambda: worst_abscissa(model, gammas, **analysis.options),
-            ),
-            radius,
-        )
-        index = self.slider.choose(
-            [number(scale * x) + " (radius)" * bool(x == 1 and radius.delta is not None) for x in sizes]
-        )
+        curve, key = self._curve(analysis)
+        radius, gammas = analysis.radius, tuple(curve.gamma.tolist())
+        at_radius = analysis.scale if radius.delta is not None else None
+        index = self.slider.choose([number(gamma) + " (radius)" * (gamma == at_radius) for gamma in gammas])
         reveal(self.controls, True)
         self.result = _at(curve, index)
         self.verdict.say(norm_verdict(radius, self.result.gamma, self.result.value))
-        self.page.note("the curve", curve.message)
-        self._write(gammas, beta)
-        curves, radii = [curve], [radius]
+        curves, radii, beta = [curve], [radius], analysis.scale / self.step.value if self.step.value else None
         try:
             self._show_poles(analysis, curve, index, key)
+            estimates = approximations(analysis, stability_radius, beta=beta)
             curves += approximations(analysis, worst_abscissa, gammas, beta=beta)
-            radii += approximations(analysis, stability_radius, beta=beta)
-        finally:  # with the approximations that are there
+            radii += estimates
+        finally:  # with the approximations or without
             subject = key, *curves[1:], *radii
             self.curves.show(subject, lambda ax: plot_abscissa(curves, ax, radii=radii), self._mark, index)
+            self.code = _code(self.result, curves, beta)
+        self.page.note("the curve", curve.message)
         for each in radii[1:]:
             self.page.note(NAMES[each.method], each.message)
+
+    def _curve(self, analysis: Analysis) -> tuple[Abscissa, Hashable]:
+        """The search's curve, and the key of its step."""
+        if not analysis.small and not analysis.has((self.end.value, analysis.scale)):
+            locus = analysis.get("locus", "Following the poles", partial(poles_of_radius, analysis.radius))
+            self.poles.show(analysis, locus.draw)
+            self.code = ["radius.plot()"]
+        radius, model = analysis.prove(), analysis.model
+        key, gammas = (self.end.value, analysis.scale), _positions(model.A.shape[0], self.end.value)
+        search = partial(worst_abscissa, model, analysis.scale * gammas, **analysis.options)
+        return _agreeing(analysis.get(key, "Finding the worst of each size", search), radius), key
 
     def _show_poles(self, analysis: Analysis, curve: Abscissa, index: int, key: object) -> None:
         """The poles at the slider's size, on axes that suit the largest."""
@@ -117,14 +127,3 @@ class NormTab(Tab):
     def _mark(self, ax: Axes) -> None:
         ax.axvline(self.result.gamma, color=INK, lw=1, ls=":")
         ax.plot(self.result.gamma, self.result.value, "D", color=COLORS["search"], mec=INK, ms=6)
-
-    def _write(self, gammas: tuple[float, ...], beta: float | None) -> None:
-        self.code = [
-            f"abscissa = sr.worst_abscissa(system, {self.result.gamma!r}, **question)",
-            "sr.plots.plot_eigenvalues(abscissa)",
-            f"sizes = np.linspace(0, {float(gammas[-1])!r}, {len(gammas)})",
-            f'methods = {{"search": {{}}, "sla": {{"beta": {beta!r}}}, "la": {{}}}}',
-            "curves = [sr.worst_abscissa(system, sizes, m, **own, **question) for m, own in methods.items()]",
-            'radii = [sr.stability_radius(system, m, **methods[m], **question) for m in ("sla", "la")]',
-            "sr.plots.plot_abscissa(curves, radii=[radius, *radii])",
-        ]

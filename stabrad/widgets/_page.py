@@ -6,7 +6,7 @@
 __all__ = ['STYLE', 'MOST_BUTTONS', 'box', 'failure', 'explanation', 'table', 'Text', 'labelled', 'line', 'reveal', 'parts',
            'refill', 'Page', 'Tab', 'Slider', 'Grid', 'PairPicker']
 
-# %% ../../nbs/api/widgets/04_page.ipynb #6844eea7
+# %% ../../nbs/api/widgets/04_page.ipynb #7381f0bc
 import html
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -23,9 +23,9 @@ from ..results import Radius
 from ..system import pattern_of
 from ._analysis import Analysis, Verdict
 from ._picture import Picture
-from ._worker import Cancelled, Run, Worker
+from ._worker import Cancelled, Pending, Run, Worker
 
-# %% ../../nbs/api/widgets/04_page.ipynb #d50fa190
+# %% ../../nbs/api/widgets/04_page.ipynb #a2bf30db
 STYLE = """<style>
 .stabrad .widget-html-content { line-height: 1.45; min-width: 0; overflow-wrap: anywhere; }
 .stabrad h2 { font-size: 1.5em; font-weight: 600; margin: 4px 0 2px; }
@@ -45,14 +45,18 @@ STYLE = """<style>
 .stabrad a { color: var(--jp-content-link-color, #0072B2); text-decoration: underline; }
 .stabrad .stabrad-wide .widget-readout { min-width: 9em; max-width: none; text-align: left; }
 .stabrad .jupyter-widget-tab > .widget-tab-contents { padding: 8px 10px; }
-.stabrad progress { width: 110px; margin-right: 8px; vertical-align: middle; }
+.stabrad .stabrad-status { height: 34px; overflow: hidden; }
+.stabrad .stabrad-status .widget-html-content { line-height: 28px; white-space: nowrap; overflow: hidden; }
+.stabrad .stabrad-status button { flex: none; width: auto; }
+.stabrad .stabrad-panel { border: 1px solid #BBB; padding: 6px 10px; margin: 4px 2px; }
+.stabrad progress { width: 70px; margin-right: 8px; vertical-align: middle; }
 .stabrad .stabrad-busy { animation: stabrad-in .2s .3s both; }
 .stabrad .stabrad-stale { opacity: .25; transition: opacity .2s .3s; }
 .stabrad:not(:has(.stabrad-busy)) .stabrad-stale { display: none; }
 @keyframes stabrad-in { from { opacity: 0; } }
 </style>"""
 
-# %% ../../nbs/api/widgets/04_page.ipynb #0d71a0ef
+# %% ../../nbs/api/widgets/04_page.ipynb #a56035c3
 def box(level: str, headline: str, text: str) -> str:
     """A coloured message."""
     return (
@@ -62,7 +66,7 @@ def box(level: str, headline: str, text: str) -> str:
 
 def failure(error: BaseException) -> str:
     """Why something could not be done."""
-    cause = "" if isinstance(error, InputError) else f"It failed with {type(error).__name__}: "
+    cause = "" if isinstance(error, InputError | ImportError) else f"It failed with {type(error).__name__}: "
     return box("bad", "Error.", f"{cause}{error}")
 
 
@@ -131,32 +135,63 @@ def refill(container: Any, children: Iterable[w.Widget]) -> None:
     for part in [part for child in old for part in parts(child)]:
         part.close()
 
-# %% ../../nbs/api/widgets/04_page.ipynb #2f011e03
+# %% ../../nbs/api/widgets/04_page.ipynb #4d325824
+class _Status(w.HBox):
+    def __init__(self, cancel: Callable[[], None], resume: w.Button, with_bar: bool) -> None:
+        self.text, self.cancel, self.resume = w.HTML(), w.Button(description="Cancel"), resume
+        super().__init__(
+            [self.text, self.cancel, resume], layout={"flex": "1 1 0", "justify_content": "flex-end"}
+        )
+        self.add_class("stabrad-status")
+        self.cancel.on_click(lambda button: cancel())
+        self._with_bar = with_bar
+
+    def show(self, run: Run | None, cancelled: bool) -> None:
+        text = "Cancelled." * cancelled
+        if run is not None:
+            done, seconds = (
+                "" if run.fraction is None else f' value="{run.fraction:.2f}"',
+                time.monotonic() - run.began,
+            )
+            text = f"<progress{done}></progress>" * self._with_bar + f"{html.escape(run.step.label)}…"
+            text += f" ({int(seconds)} s)" * (seconds >= 1)
+        self.text.value = text
+        (self.add_class if run else self.remove_class)("stabrad-busy")
+        reveal(self.cancel, run)
+        reveal(self.resume, cancelled and not run)
+
+# %% ../../nbs/api/widgets/04_page.ipynb #6e2dc078
+def _notes(messages: Iterable[tuple[str, str]]) -> str:
+    """Boxes for pairs of a source and its message."""
+    seen: set[str] = set()
+    boxes = []
+    for source, message in messages:
+        sentences = dict.fromkeys(each.rstrip(".") + "." for each in message.split(". ") if each)
+        if text := " ".join(each for each in sentences if each not in seen):
+            boxes.append(box("warning", f"Note on {source}.", text))
+        seen.update(sentences)
+    return "".join(boxes)
+
+# %% ../../nbs/api/widgets/04_page.ipynb #289fca91
 class Page:
     """What the tabs share: the worker, the messages, and the analysis that is shown."""
 
     analysis: Analysis
 
     def __init__(self, draw: Callable[[], None], progress: bool = True) -> None:
-        self.draw, self.worker, self.progress = draw, Worker(self._update, self._report), progress
+        self.draw, self.worker = draw, Worker(self._update, self._report)
         self.outputs: list[Text | Picture] = []
-        self.messages, self.notes, self._activity = w.HTML(), w.HTML(), w.HTML()
+        self.messages, self.notes = w.HTML(), w.HTML()
         self.refusal = ""  # why the last input was not taken
-        self._errors: dict[str, None] = {}
-        self._notes: dict[str, str] = {}
-        self._cancel = w.Button(description="Cancel", layout={"width": "auto"})
-        self._cancel.on_click(lambda button: self.worker.cancel())
-        self._resume, self._cancelled = self.button("Resume", self.resume), False
-        self.status = w.HBox([self._activity, self._cancel, self._resume], layout={"align_items": "center"})
+        self.status = _Status(self.worker.cancel, self.button("Resume", self._resume), progress)
 
     def on(self, control: Any, act: Callable[[], object] = lambda: None) -> Any:
         """Call `act` on a click or a new value, and then update the page. Returns the control."""
         if isinstance(control, w.Button):
             control.on_click(lambda button: self.react(act))
         else:
-            control.observe(
-                lambda change: self.react(act), "index" if control.has_trait("index") else "value"
-            )
+            trait = "index" if control.has_trait("index") else "value"
+            control.observe(lambda change: self.react(act), trait)
         return control
 
     def react(self, act: Callable[[], object], until: Callable[[], object] | None = None) -> None:
@@ -166,20 +201,30 @@ class Page:
             self.refusal, self.worker.paused, self.worker.updating = "", False, True
             try:
                 act()
+            except (Pending, Cancelled):  # a click on a result that has just gone
+                pass
             except Exception as error:
                 self.refusal = failure(error)
             finally:
                 self.worker.updating = False
         self.worker.refresh(until)
 
-    def resume(self) -> None:
-        for step in self.analysis.steps.values():
-            step.cancelled = False
+    def button(self, text: str, act: Callable[[], object], tooltip: str = "") -> w.Button:
+        return self.on(w.Button(description=text, tooltip=tooltip or text, layout={"width": "auto"}), act)
+
+    def dropdown(self, description: str, options: Any, tooltip: str = "") -> w.Dropdown:
+        return self.on(w.Dropdown(description=description, options=options, tooltip=tooltip, **labelled()))
+
+    def checkbox(self, description: str, tooltip: str = "") -> w.Checkbox:
+        return self.on(w.Checkbox(description=description, tooltip=tooltip, indent=False, **labelled()))
+
+    def output(self, output: Any) -> Any:
+        """Register a text or a picture, which is stale after any update that does not show it."""
+        self.outputs.append(output)
+        return output
 
     def note(self, source: str, message: str) -> None:
-        """Show the sentences of doubt that a result carries, each once."""
-        for sentence in filter(None, message.split(". ")):
-            self._notes.setdefault(sentence.rstrip(".") + ".", source)
+        self._notes.append((source, message))
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -189,10 +234,12 @@ class Page:
         except Cancelled:
             self._cancelled = True
         except Exception as error:
-            self._errors[failure(error)] = None
+            self._errors.append(failure(error))
 
     def _update(self) -> None:
-        self._errors, self._notes, self._cancelled = {}, {}, False
+        self._errors: list[str] = []
+        self._notes: list[tuple[str, str]] = []
+        self._cancelled = False
         for output in self.outputs:
             output.fresh = False
         try:
@@ -202,43 +249,14 @@ class Page:
             for output in self.outputs:
                 (output.remove_class if output.fresh else output.add_class)("stabrad-stale")
             self.messages.value = "".join(dict.fromkeys([self.refusal, *self._errors]))
-            self.notes.value = "".join(
-                box(
-                    "warning",
-                    f"Note on {source}.",
-                    " ".join(s for s, of in self._notes.items() if of == source),
-                )
-                for source in dict.fromkeys(self._notes.values())
-            )
+            self.notes.value = _notes(self._notes)
 
     def _report(self, run: Run | None) -> None:
-        stopped = run is None and (self._cancelled or self.worker.paused)
-        self._activity.value = "Cancelled." * stopped if run is None else _activity(run, self.progress)
-        (self.status.add_class if run else self.status.remove_class)("stabrad-busy")
-        reveal(self._cancel, run)
-        reveal(self._resume, stopped)
+        self.status.show(run, self._cancelled or self.worker.paused)
 
-    def button(self, text: str, act: Callable[[], object], tooltip: str = "") -> w.Button:
-        return self.on(w.Button(description=text, tooltip=tooltip or text, layout={"width": "auto"}), act)
-
-    def dropdown(self, description: str, options: Any, tooltip: str = "") -> w.Dropdown:
-        return self.on(w.Dropdown(description=description, options=options, tooltip=tooltip, **labelled()))
-
-    def output(self, output: Any) -> Any:
-        """Register a text or a picture, which is stale after any update that does not show it."""
-        self.outputs.append(output)
-        return output
-
-
-def _activity(run: Run, with_bar: bool) -> str:
-    """What is being done, how far it has come if that is known, and for how long."""
-    bar = (
-        "<progress></progress>"
-        if run.fraction is None
-        else f'<progress value="{run.fraction:.2f}"></progress>'
-    )
-    seconds = int(time.monotonic() - run.began)
-    return bar * with_bar + f"{html.escape(run.step.label)}…" + f" ({seconds} s)" * bool(seconds)
+    def _resume(self) -> None:
+        for step in self.analysis.steps.values():
+            step.cancelled = False
 
 # %% ../../nbs/api/widgets/04_page.ipynb #aa2cb348
 class Tab(w.VBox):

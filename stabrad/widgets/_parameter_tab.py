@@ -39,13 +39,13 @@ def _range_text(parameter: Parameter) -> str:
         f"±{number(up, 3)}%: {ends}" if math.isclose(-down, up) else f"{signed(down)}/{signed(up)}%: {ends}"
     )
 
-# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #a102c980
+# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #8fd2b5ed
 class _Row:
     """The controls of one parameter."""
 
     def __init__(self, page: Page, name: str, given: Parameter, stretch: Any) -> None:
         self.given, self.value = given, given.nominal
-        step = 10.0 ** math.floor(math.log10((given.high - given.low) / 30))
+        step = 10.0 ** math.floor(math.log10((given.high - given.low) / 300))
         look: dict[str, Any] = {"layout": {"width": "auto"}}
         ends = {"min": given.nominal - step, "max": given.nominal + step}
         self.slider = w.FloatSlider(given.nominal, **ends, step=step, readout_format=".4g", **look)
@@ -93,7 +93,7 @@ def _values_verdict(analysis: Analysis, values: dict[str, float], poles: np.ndar
     headline = "Within the limit." if radius.decay or radius.damping else "Stable."
     return "good", headline, f"{at}. The pole nearest the boundary is {pole}."
 
-# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #9bebe9e8
+# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #83e078bc
 _HEADINGS = ("", "Value", "Tolerance", "", "Share")
 _ABOUT = (
     "The tolerances form a box, and the radius is the factor by which it can grow and still fit in the "
@@ -145,14 +145,17 @@ class ParameterTab(Tab):
         self._stretch()
 
     def show(self, analysis: Analysis) -> None:
-        model, self.jump.disabled = analysis.model, True
+        model, known = analysis.model, analysis.known
+        shares = {entry.name: f"{entry.share:.0%}" for entry in known.ranking()} if known else {}
+        self.jump.disabled = not shares
         for name, row in self.rows.items():
-            row.range.value, row.share.value = html.escape(_range_text(model.parameters[name])), ""
+            row.range.value, row.share.value = (
+                html.escape(_range_text(model.parameters[name])),
+                shares.get(name, ""),
+            )
+            row.reach(_stretched(model.parameters[name], 1.25 * max(analysis.scale if shares else 1, 1)))
         radius, values = analysis.radius, {name: row.value for name, row in self.rows.items()}
-        for entry in radius.ranking():
-            self.rows[entry.name].share.value = f"{entry.share:.0%}"
-            self.rows[entry.name].reach(_stretched(model.parameters[entry.name], 1.25 * max(radius.value, 1)))
-        self.jump.disabled, theta = radius.delta is None, model.drift(values)
+        theta = model.drift(values)
         poles = analysis.get(
             theta.tobytes(), "Finding the poles", lambda: plant_of(analysis.problem).eigenvalues(theta)
         )
@@ -183,7 +186,7 @@ class ParameterTab(Tab):
         pair, held = self.pair.choose(radii[0]), theta.copy()
         held[pair] = 0
         sample = partial(slice_of, analysis.problem, pair, held, extent_for(radii), True)
-        region = analysis.get((*pair, held.tobytes(), analysis.scale), "Sampling the stable region", sample)
+        region = analysis.get((*pair, held.tobytes(), analysis.scale), "Sampling the region", sample)
         draw = partial(region.draw, radii=radii, others="as on the sliders")
         self.region.show(
             region, draw, lambda ax: region.plot(ax, theta[pair], marker="D", ls="", **_MARK), theta.tobytes()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PatternTab']
 
-# %% ../../nbs/api/widgets/06_pattern_tab.ipynb #f1523331
+# %% ../../nbs/api/widgets/06_pattern_tab.ipynb #ac7cf1bd
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ import ipywidgets as w
 import numpy as np
 import scipy.sparse as sp
 
-from ..plots import NAMES, claim, extent_for, number, plot_delta, plot_ranking, slice_of, theta_of
+from ..plots import NAMES, claim, extent_for, held_at, number, plot_delta, plot_ranking, slice_of
 from ..radius import stability_radius
 from ..results import Radius
 from ..system import NORMS, Matrix, System, arguments_of, dense, described, parameters_of, pattern_of
@@ -52,7 +52,7 @@ def _drifting(system: System) -> np.ndarray:
     known: Any = parameters_of(system)
     return np.bincount(known.group, minlength=len(known.names)) > 0
 
-# %% ../../nbs/api/widgets/06_pattern_tab.ipynb #27b65bfb
+# %% ../../nbs/api/widgets/06_pattern_tab.ipynb #3a531531
 _MOST_FREED = 250_000  # entries that "Free all" may free
 
 
@@ -81,7 +81,8 @@ class _Editor(w.VBox):
 
     def show(self) -> None:
         system, known = self._system, parameters_of(self._system)
-        (m, p), self.fix.disabled = system.S.shape, True
+        (m, p), radius = system.S.shape, self.page.analysis.known
+        self.fix.disabled = radius is None or radius.delta is None
         if small := (max(m, p) if known is None else len(known.names)) <= MOST_BUTTONS:
             if known is None:
                 self.grid.show(dense(system.S), "Δ", system.inputs, system.outputs)
@@ -134,7 +135,7 @@ def _summary(system: System, radii: Sequence[Radius]) -> str:
         rows.append((name, number(each.value, 6), claim(each)))
     return table(rows)
 
-# %% ../../nbs/api/widgets/06_pattern_tab.ipynb #6ec24e87
+# %% ../../nbs/api/widgets/06_pattern_tab.ipynb #48d7461d
 class PatternTab(Tab):
     heading = "What drifts"
 
@@ -153,7 +154,6 @@ class PatternTab(Tab):
         radius, size = analysis.radius, pattern_of(analysis.model).size
         with_region = size == 2 or 2 < size <= _REGION_ENTRIES and analysis.model.A.shape[0] <= _REGION_STATES
         reveal(self.choices, with_region and size > 2)
-        self.editor.fix.disabled = radius.delta is None
         self.heat.show((analysis, analysis.scale), partial(plot_delta, radius))
         self.ranking.show((analysis, analysis.scale), partial(plot_ranking, radius))
         self.code, radii = ["sr.plots.plot_delta(radius)", "sr.plots.plot_ranking(radius)"], [radius]
@@ -169,12 +169,10 @@ class PatternTab(Tab):
             self._show_region(analysis, [each for each in radii if size == 2 or each.method == "search"])
 
     def _show_region(self, analysis: Analysis, radii: list[Radius]) -> None:
-        pair, pattern, held = self.pair.choose(radii[0]), pattern_of(analysis.model), theta_of(radii[0])
-        others, where = self.others.value, self.others.label
-        if held is None or others == "nominal":
-            held, where = np.zeros(pattern.size), "nominal"
+        pair, pattern, others = self.pair.choose(radii[0]), pattern_of(analysis.model), self.others.value
+        held, where = held_at(radii[0], others)
         sample = partial(slice_of, analysis.problem, pair, held, extent_for(radii), True)
-        region = analysis.get((*pair, where, analysis.scale), "Sampling the stable region", sample)
+        region = analysis.get((*pair, where, analysis.scale), "Sampling the region", sample)
         self.region.show(region, lambda ax: region.draw(ax, radii, where))
         over = [(int(pattern.rows[k]), int(pattern.columns[k])) for k in pair]
         asked = [(each.method, each.norm) for each in radii[1:]]

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 
 from ..plots import finish
 
-# %% ../../nbs/api/widgets/03_picture.ipynb #e5508bc9
+# %% ../../nbs/api/widgets/03_picture.ipynb #2398e706
 Marks = Callable[[Axes], Any]  # draws; what moves returns the title, if that changes too
 _DPI = 140
 _STYLE: Any = {name: value for name, value in matplotlib.rcParamsDefault.items() if name != "backend"}
@@ -37,7 +37,7 @@ class Picture(w.Image):
 
     def __init__(self, inches: tuple[float, float] = (5.2, 4.1)) -> None:
         width = round(100 * inches[0])
-        layout = {"flex": f"1 1 {0.66 * width:.0f}px", "min_width": "0", "max_width": f"{1.15 * width:.0f}px"}
+        layout = {"flex": f"1 1 {0.66 * width:.0f}px", "min_width": "0", "max_width": f"{1.1 * width:.0f}px"}
         super().__init__(format="png", layout=layout)  # no tooltip: the browser's ImageView fails on one
         self._inches, self.fresh = inches, False
         self.clear()

@@ -5,32 +5,31 @@
 # %% auto #0
 __all__ = ['TuneTab']
 
-# %% ../../nbs/api/widgets/09_tune_tab.ipynb #02ba0c93
-import html
+# %% ../../nbs/api/widgets/09_tune_tab.ipynb #d3382f22
 import math
 import numbers
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import ipywidgets as w
-import numpy as np
 
 from ..design import redesign
 from ..errors import UnstableError
-from ..plots import extent_for, leading_pair, number, short, slice_of, theta_of
+from ..plots import extent_for, held_at, leading_pair, number, short, slice_of
 from ..results import Design, problem_of
 from ._analysis import Analysis
-from ._design_tab import show_design
-from ._page import Page, Tab, Text, explanation, labelled, line, refill
+from ._design_tab import DesignView, keywords
+from ._page import Page, explanation, labelled, line, refill
 
-# %% ../../nbs/api/widgets/09_tune_tab.ipynb #c40823cf
+# %% ../../nbs/api/widgets/09_tune_tab.ipynb #3891f67a
 class _Gain:
     """The controls of one fixed number."""
 
     def __init__(self, page: Page, name: str, value: float) -> None:
         low, high = sorted((value / 2, value * 2)) if value else (-1, 1)
-        self.tuned = page.on(w.Checkbox(description=short(name), indent=False, layout={"width": "auto"}))
-        self.now = w.HTML()
+        self.tuned = page.checkbox(short(name))
+        self.now = w.HTML(layout={"min_width": "150px"})
         self.low, self.high = (
             page.on(
                 w.FloatText(end, description=text, tooltip=f"{side} limit of {name}", **labelled("140px"))
@@ -39,32 +38,36 @@ class _Gain:
         )
         self.cells = self.tuned, self.now, self.low, self.high
 
-# %% ../../nbs/api/widgets/09_tune_tab.ipynb #0b28dbf9
+    def show(self, old: float, new: float | None) -> None:
+        self.now.value = number(old, 5) + ("" if new is None else f" → <b>{number(new, 5)}</b>")
+
+# %% ../../nbs/api/widgets/09_tune_tab.ipynb #a9158e4b
+def _first_target(analysis: Analysis) -> float:
+    with suppress(UnstableError):
+        if 1 < analysis.radius.value < math.inf:
+            return float(f"{1.25 * analysis.radius.value:.2g}")
+    return 1.25
+
+# %% ../../nbs/api/widgets/09_tune_tab.ipynb #162cd459
 _ABOUT = (
     "Tuning finds the smallest change of the ticked values that reaches the target radius. Its <i>cost</i> "
     "is the Euclidean norm of the changes, each as a share of the span between its limits."
 )
 
 
-class TuneTab(Tab):
-    heading, gives = "Tune", Design
+class TuneTab(DesignView):
+    heading = "Tune"
 
     def build(self) -> None:
-        layout = {
-            "grid_template_columns": "repeat(4, max-content)",
-            "max_height": "300px",
-            "grid_gap": "0 14px",
-        }
+        super().build()
+        layout = {"grid_template_columns": "repeat(4, max-content)", "max_height": "300px"}
         self.table = w.GridBox(layout=layout).add_class("stabrad-grid")
         self.target = self.page.on(w.FloatText(description="Target radius", step=0.1, **labelled("180px")))
-        self.widest = self.page.on(w.Checkbox(description="As wide as possible", indent=False, **labelled()))
+        self.widest = self.page.checkbox("As wide as possible")
         self.use = self.page.button("Use these values", self._use, "Explore the tuned model")
-        self.poles, self.before, self.after = self.pictures(3)
-        self.rows = self.page.output(Text()).add_class("stabrad-rows")
-        controls, pictures = (
-            line(self.target, self.widest, self.use),
-            line(self.poles, self.before, self.after),
-        )
+        self.before, self.after, self.poles = self.pictures(3)
+        controls = line(self.target, self.widest, self.proven, self.use)
+        pictures = line(self.before, self.after, self.poles)
         self.children = self.table, controls, self.verdict, pictures, self.rows, explanation(_ABOUT)
 
     def reset(self, analysis: Analysis) -> None:
@@ -80,46 +83,39 @@ class TuneTab(Tab):
             gain.tuned.value = False
 
     def show(self, analysis: Analysis) -> None:
-        self.use.disabled, self.target.disabled, value = True, self.widest.value, 0.0
-        for name, gain in self.gains.items():
-            gain.now.value = html.escape(f"now {number(analysis.model.fixed[name], 6)}")
-        with suppress(UnstableError):
-            value = analysis.radius.value
-        if not self._aimed:
-            self._aimed, self.target.value = (
-                True,
-                float(f"{1.25 * max(value, 1):.2g}") if value < math.inf else 1,
-            )
-        tune = {
-            name: (gain.low.value, gain.high.value) for name, gain in self.gains.items() if gain.tuned.value
-        }
+        try:
+            self._tune(analysis, _first_target(analysis))
+        finally:
+            self.use.disabled, self.target.disabled = self.result is None, self.widest.value
+            for name, gain in self.gains.items():
+                gain.show(analysis.model.fixed[name], self.result and self.result.values.get(name))
+
+    def _tune(self, analysis: Analysis, first: float) -> None:
+        self.target.value, self._aimed = self.target.value if self._aimed else first, True
+        tune = {name: (g.low.value, g.high.value) for name, g in self.gains.items() if g.tuned.value}
         if not tune:
             advice = (
-                "Tick the values that you can choose." if self.gains else "This model has no fixed number."
+                "Tick the values that you can choose." if self.gains else "The model has no fixed number."
             )
-            return self.verdict.say(("open", "Nothing is tuned yet.", advice))
+            self.verdict.say(("open", "Nothing is tuned yet.", advice))
+            return
         target = "max" if self.widest.value else self.target.value
-        call = partial(redesign, analysis.model, target, tune=tune, **analysis.options)
-        design = analysis.get((target, *tune.items()), "Tuning", call)
-        self.code, self.use.disabled = (
-            [f"design = sr.redesign(system, {target!r}, tune={tune}, **question)"],
-            False,
-        )
-        show_design(self, analysis, design)
-        return self._show_regions(analysis, design) if len(analysis.model.parameters) > 1 else None
+        options: dict[str, Any] = {"tune": tune, **self.gap}
+        call = partial(redesign, analysis.model, target, **options, **analysis.options)
+        design = analysis.get((target, keywords(options)), "Tuning", call)
+        self.code = [f"design = sr.redesign(system, {target!r}, {keywords(options)}**question)"]
+        self.show_design(analysis, design)
+        if len(analysis.model.parameters) > 1:
+            self._show_regions(analysis, design)
 
     def _show_regions(self, analysis: Analysis, design: Design) -> None:
         """Before and after, over the same two parameters and on the same axes."""
         radii = {"Before": design.before, "After": design.radius}
         pair, extent = leading_pair(design.radius), max(extent_for([each]) for each in radii.values())
-        over = [list(analysis.model.parameters)[k] for k in pair]
         for (when, radius), picture in zip(radii.items(), (self.before, self.after), strict=True):
-            held, where = theta_of(radius), "at their worst"
-            if held is None:
-                held, where = np.zeros(len(analysis.model.parameters)), "nominal"
+            held, where = held_at(radius, "worst")
             sample = partial(slice_of, problem_of(radius), pair, held, extent, True)
-            region = analysis.get((design, when), "Sampling the stable region", sample)
+            region = analysis.get((design, when), "Sampling the region", sample)
             picture.show(region, partial(region.draw, radii=[radius], others=where, title=when))
-        self.code += [
-            f"for each in (design.before, design.radius):\n    sr.plots.plot_region(each, over={over}, extent={extent!r})"
-        ]
+        view = f"over={[list(analysis.model.parameters)[k] for k in pair]}, extent={extent!r}"
+        self.code += [f"sr.plots.plot_region(design.{each}, {view})" for each in ("before", "radius")]

@@ -17,7 +17,7 @@ from typing import Any
 from ..errors import collected
 from ..progress import out_of_time, watched
 
-# %% ../../nbs/api/widgets/01_worker.ipynb #bc9aa891
+# %% ../../nbs/api/widgets/01_worker.ipynb #5a034d1c
 class Pending(BaseException):
     """The step in `args[0]` has not been computed yet."""
 
@@ -41,20 +41,20 @@ class Step:
             out_of_time()  # it may have been stopped while it waited for the lock
             try:
                 self.value = self.value if self.done else self.compute()
-            except (Exception, SystemExit) as error:
-                self.error = error
+            except Cancelled:
+                raise
+            except BaseException as error:  # a user's function may even call exit()
+                self.error = error if isinstance(error, Exception) else RuntimeError(repr(error))
             self.warnings, self.done = self.warnings + warnings, True
 
     def result(self) -> Any:
         if not self.done:
             raise Cancelled if self.cancelled else Pending(self)
-        if isinstance(self.error, SystemExit):
-            raise RuntimeError("the model's function called exit()")
         if self.error is not None:
             raise self.error.with_traceback(None)
         return self.value
 
-# %% ../../nbs/api/widgets/01_worker.ipynb #cbff9b5c
+# %% ../../nbs/api/widgets/01_worker.ipynb #200fac8d
 _REPORT_EVERY = 0.25  # seconds
 
 
@@ -78,7 +78,8 @@ class Run:
 
     def _watch(self, label: str, done: float, total: float | None) -> None:
         with self._worker.lock:
-            if self.stopped or not threading.main_thread().is_alive():
+            self.step.cancelled |= not threading.main_thread().is_alive()  # Python is exiting
+            if self.stopped or self.step.cancelled:
                 raise Cancelled
             if label:
                 self.fraction = done / total if total else None

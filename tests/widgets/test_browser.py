@@ -82,7 +82,8 @@ def loop(a, b, k):
     return [1, a, b, k]
 
 
-model = sr.ParametricSystem(loop, {"a": sr.Parameter(2, percent=10), "b": sr.Parameter(2, percent=10), "k": 1})
+two = sr.Parameter(2, percent=10)
+model = sr.ParametricSystem(loop, {"a": two, "b": two, "k": 1})
 """
 
 

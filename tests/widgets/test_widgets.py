@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import dataclasses
 import datetime
 import html
 import json
@@ -103,6 +104,7 @@ def run_script(explorer, folder, monkeypatch, **known):
     (folder / "code.py").write_text(code, encoding="utf-8")
     monkeypatch.chdir(folder)
     plt.switch_backend("agg")
+    monkeypatch.setattr(plt, "show", lambda: None)
     found = runpy.run_path("code.py", known)
     plt.close("all")
     assert found["radius"].value == pytest.approx(explorer.radius.value) and found["radius"].gap <= 0.0101
@@ -130,7 +132,7 @@ def test_an_open_proof_says_so_and_can_be_given_longer(monkeypatch):
 
     def slow(radius, seconds):
         given.append(seconds)
-        return tightened(radius, seconds) if len(given) > 1 else radius
+        return tightened(radius, seconds) if len(given) > 1 else dataclasses.replace(radius)
 
     monkeypatch.setattr(_analysis, "tightened", slow)
     explorer = explore(COUPLED, "norm")
@@ -185,6 +187,9 @@ def test_tuning_also_from_unstable_gains(tmp_path, monkeypatch):
     control(explorer, "Target radius").value = 2
     control(explorer, "k").value = True
     assert explorer.design.values["k"] == pytest.approx(1.6**2, rel=1e-4) and len(pictures(explorer)) == 3
+    control(explorer, "Prove the target").value = True
+    assert "The target 2 is met, and that is proven" in text(explorer) and explorer.design.radius.lower >= 2
+    control(explorer, "Prove the target").value = False
     control(explorer, "Use these values").click()
     assert explorer.radius.value == pytest.approx(2, rel=1e-4) and "Error." not in text(explorer)
     control(explorer, "As wide as possible").value = control(explorer, "k").value = True
@@ -205,7 +210,7 @@ def test_work_in_a_notebook_can_be_cancelled_resumed_and_overtaken(monkeypatch):
     async def at_work(explorer):
         while not began.acquire(blocking=False):
             await asyncio.sleep(0.01)
-        assert "Finding the worst drift of each size" in text(explorer) and "<progress" in markup(explorer)
+        assert "Finding the worst of each size" in text(explorer) and "<progress" in markup(explorer)
         return explorer._view.page.worker.run
 
     async def session():
@@ -290,7 +295,7 @@ def test_the_user_says_what_a_redesign_may_change(tmp_path, monkeypatch):
     assert "Say what may change" in text(explorer) and explorer.design is None
     control(explorer, "All targets").value = False
     entry(explorer, "A[0, 0]").value = True
-    assert explorer.design.system.A == pytest.approx(np.diag([-1.2, -2]))
+    assert np.allclose(explorer.design.system.A, np.diag([-1.2, -2]))
     control(explorer, "May change").value = "my own B, C and S"
     control(explorer, "B").value = "4\n0"
     assert explorer.design.cost == pytest.approx(0.05)
