@@ -142,7 +142,8 @@ def iterates(plant: Plant, beta: float | None, seed: int) -> Iterator[tuple[np.n
     """Each theta of Algorithm 1 with its modes, for as long as the model has modes."""
     return ((theta, modes) for theta, modes in _path(plant, beta, seed) if modes is not None)
 
-# %% ../nbs/api/sla.ipynb #4582b09e
+# %% ../nbs/api/sla.ipynb #62525614
+_RESOLUTION = 1e-13  # of the drift: the eigenvalues themselves are no more accurate
 _JUMP = 0.01  # an abscissa that ends above this part of where it began has not passed through zero
 
 
@@ -158,7 +159,8 @@ def bisect_to_boundary(
         )
         return abs(value) if t == 1 else value  # rounding may not flip the ends
 
-    t = brentq(abscissa, 0, 1, xtol=1e-300, rtol=1e-13, maxiter=1000, disp=False)
+    fine = _RESOLUTION * abs(stable).max() / abs(unstable - stable).max() + np.finfo(float).tiny
+    t = brentq(abscissa, 0, 1, xtol=fine, rtol=_RESOLUTION, maxiter=1000, disp=False)
     values = plant.eigenvalues(theta := stable + t * (unstable - stable), near)
     margins = plant.region.margin(values) if np.isfinite(values).all() else np.array([math.inf])
     can_jump = plant.D is not None or not plant.has_ports

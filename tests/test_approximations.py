@@ -94,3 +94,13 @@ def test_a_huge_step_still_lands_on_the_boundary(beta):
 @pytest.mark.parametrize("method", ["search", "la", "sla", "grid"])
 def test_the_abscissa_of_an_integrator(method):
     assert sr.worst_abscissa(sr.System(0), 0.5, method).value == pytest.approx(0.5)
+
+
+def test_a_step_that_lands_on_the_boundary_needs_few_more_eigenvalue_problems(monkeypatch):
+    from stabrad import sla
+    from stabrad.response import plant_of
+
+    plant, calls = plant_of(sr.System([[-1]])), []
+    monkeypatch.setattr(type(plant), "abscissa", lambda _, theta, near: calls.append(1) or theta[0] - 1 + 1e-15)
+    theta, _ = sla.bisect_to_boundary(plant, np.array([1.0]), np.array([1.25]))
+    assert theta == pytest.approx(1) and len(calls) < 50

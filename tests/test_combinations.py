@@ -77,7 +77,7 @@ def margin(model, total, region):
 
 
 def steps(method, true):
-    return {"beta": true / 4} if method == "sla" else {}
+    return {"beta": true / 2} if method == "sla" else {}
 
 
 def radius(system, true, question, method="search", **options):
