@@ -115,6 +115,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                 'stabrad.radius._can_prove': ('api/radius.html#_can_prove', 'stabrad/radius.py'),
                                 'stabrad.radius._doubts': ('api/radius.html#_doubts', 'stabrad/radius.py'),
                                 'stabrad.radius._gammas': ('api/radius.html#_gammas', 'stabrad/radius.py'),
+                                'stabrad.radius._limits': ('api/radius.html#_limits', 'stabrad/radius.py'),
                                 'stabrad.radius._optional': ('api/radius.html#_optional', 'stabrad/radius.py'),
                                 'stabrad.radius._prove': ('api/radius.html#_prove', 'stabrad/radius.py'),
                                 'stabrad.radius._result': ('api/radius.html#_result', 'stabrad/radius.py'),

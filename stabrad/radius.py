@@ -5,8 +5,10 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #fe54bfbb
+# %% ../nbs/api/radius.ipynb #77b4e7b7
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +19,7 @@ from .errors import InputError, checked_choice, checked_count, checked_number, w
 from .progress import Progress, deadline, out_of_time, seconds_left
 from .response import FunctionPlant, Plant, ZeroRadius, densified, plant_of
 from .results import Abscissa, Radius, asked, problem_of
-from .search import Search, grid_abscissa, loss_frequency, search_abscissa
+from .search import Search, grid_abscissa, loss_frequency, require_memory, search_abscissa
 from .system import Model, NotRational, Problem, dense, pattern_of, real_matrix
 from .threads import threads_for
 
@@ -41,6 +43,20 @@ def check_options(method: str, seed: Any, **options: Any) -> None:
 
 def _optional(name: str, value: Any, **limits: Any) -> float | None:
     return None if value is None else checked_number(name, value, **limits)
+
+# %% ../nbs/api/radius.ipynb #9adbd4f0
+@contextmanager
+def _limits(problem: Problem, time_limit: Any) -> Iterator[None]:
+    A = problem.system.A
+    if isinstance(A, np.ndarray):
+        require_memory(f"A dense A of {len(A):,} states", A.size)
+    with deadline(_optional("time_limit", time_limit, zero=True)), threads_for(A):
+        try:
+            yield
+        except MemoryError:
+            raise InputError(
+                "The analysis ran out of memory. Free fewer entries, or reduce the model."
+            ) from None
 
 # %% ../nbs/api/radius.ipynb #80d0d56e
 def _search(plant: Plant, start: np.ndarray | None, seed: int, progress: bool) -> tuple[Search, str]:
@@ -195,7 +211,7 @@ def tightened(result: Radius, seconds: float, progress: bool = True, gap: float 
         return _result(problem, search, [why])
     return replace(result, lower=float(search.lower), message=f"{result.message} {why}".strip())
 
-# %% ../nbs/api/radius.ipynb #e9a0dda0
+# %% ../nbs/api/radius.ipynb #2d2054aa
 def stability_radius(
     system: Model,
     method: str = "search",
@@ -264,7 +280,7 @@ def stability_radius(
     checked_choice("method", method, ("search", "la", "sla"))
     check_options(method, seed, beta=beta, gap=gap, time_limit=time_limit, start=start)
     beta, gap = _optional("beta", beta, below=LARGEST_NORM), _optional("gap", gap, below=1)
-    with deadline(_optional("time_limit", time_limit, zero=True)), threads_for(problem.system.A):
+    with _limits(problem, time_limit):
         if method == "la":
             return la.radius(problem)
         if method == "sla":
@@ -298,7 +314,7 @@ def _gammas(gamma: Any) -> np.ndarray:
         )
     return gammas
 
-# %% ../nbs/api/radius.ipynb #8c6badb2
+# %% ../nbs/api/radius.ipynb #14b698fe
 def worst_abscissa(
     system: Model,
     gamma: Any,
@@ -345,7 +361,7 @@ def worst_abscissa(
     checked_choice("method", method, ("search", "la", "sla", "grid"))
     check_options(method, seed, beta=beta, time_limit=time_limit)
     gammas, beta = _gammas(gamma), _optional("beta", beta, below=LARGEST_NORM)
-    with deadline(_optional("time_limit", time_limit, zero=True)), threads_for(problem.system.A):
+    with _limits(problem, time_limit):
         if method == "la":
             result = la.abscissa(problem, gammas)
         elif method == "sla":

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/response/00_overview.ipynb #ac79b740
+# %% ../../nbs/api/response/00_overview.ipynb #33340811
 from ._blocks import Blocks
 from ._definite import Definite, definite
 from ._function import FunctionPlant
@@ -15,7 +15,7 @@ from ._plant import EPS, FIXED, NUDGE, ROUNDING, Plant, Solve, row_norms, thin
 from ._projection import FEW, project
 from ._reduced import Improper, ZeroRadius
 from ._shift_invert import arnoldi
-from ._solvers import factorise, improved
+from ._solvers import factorise, improved, memory_limit
 from ._sparse import NoModes, SparsePlant
 from ._storage import NARROW, densified, make_plant, plant_of, without_idle_ports
 from ._transfer import BATCH, DenseResponse, Response, substitute

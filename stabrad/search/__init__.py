@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/search/00_overview.ipynb #5e36afb3
+# %% ../../nbs/api/search/00_overview.ipynb #d3d3f82a
 from ._abscissa import search_abscissa
 from ._crossing import Linear, Perturbed
 from ._descent import descend
 from ._function import loss_frequency
 from ._grid import grid_abscissa
 from ._landing import Crossing, crossing_on_ray, land
-from ._search import Search, confirm_crossing, refine
+from ._search import Search, confirm_crossing, refine, require_memory

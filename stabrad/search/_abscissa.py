@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['search_abscissa']
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #c399a25e
+# %% ../../nbs/api/search/09_abscissa.ipynb #71293b77
 import math
 from contextlib import suppress
 from itertools import islice, takewhile
@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import sla
 from ..progress import Progress, out_of_time
 from ..response import NUDGE, ROUNDING, NoModes, Plant
 from ._descent import Height, climb
 from ._function import loss_frequency
+from ._landing import Crossing
 from ._search import loops_of, search_plant, short_list
 
 # %% ../../nbs/api/search/09_abscissa.ipynb #931e500f
@@ -40,7 +42,7 @@ def _eigenpair_near(
             return s, left / overlap, right
     return None
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #f95b0826
+# %% ../../nbs/api/search/09_abscissa.ipynb #37402836
 _FEW_STATES = 20  # for which the whole spectrum costs no more
 
 
@@ -55,8 +57,8 @@ class _Pole(NamedTuple):
 
 def _pole(plant: Plant, theta: np.ndarray, near: complex | None) -> _Pole:
     """The pole that is predicted to be `near`, or else the least stable one."""
-    follow = near is not None and plant.has_ports and plant.A.shape[0] > _FEW_STATES
-    if not follow or (found := _eigenpair_near(plant, theta, near)) is None:
+    follow = plant.has_ports and plant.A.shape[0] > _FEW_STATES
+    if near is None or not follow or (found := _eigenpair_near(plant, theta, near)) is None:
         values, left, right = plant.eigenvectors(theta, near)
         k = np.lexsort((values.imag, plant.region.margin(values)))[-1]
         found = values[k], left[k], right[k]
@@ -92,17 +94,34 @@ def _ascend(plant: Plant, gamma: float, theta: np.ndarray, near: complex) -> _Po
     list(islice(steps, _BUDGET if plant.complete else _SPARSE_BUDGET))
     return best
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #f6862169
-_HIGHER = 1e-6  # the widening beyond the best abscissa, relative to the distances at hand
-_NOISE = 100 * ROUNDING  # and at least this much of the size of the perturbed A
-_MOST_LEVELS = 10
+# %% ../../nbs/api/search/09_abscissa.ipynb #27fcbd24
+_INFINITE = 1e7  # times the size of A
 
 
 def _higher(plant: Plant, gamma: float, best: _Pole, theta: np.ndarray, near: complex) -> _Pole:
     """The higher of `best` and what an ascent from `theta` reaches."""
     with suppress(NoModes, np.linalg.LinAlgError):
-        return max(best, _ascend(plant, gamma, theta, near), key=lambda pole: pole.margin)
-    return best
+        best = max(best, _ascend(plant, gamma, theta, near), key=lambda pole: pole.margin)
+    huge = best.margin > _INFINITE * plant.size and (plant.D is not None or not plant.has_ports)
+    return (
+        best._replace(margin=math.inf) if huge and sla.jump_frequency(plant, best.theta) == math.inf else best
+    )
+
+
+def _from_crossing(widened: Plant, plant: Plant, gamma: float, best: _Pole, crossing: Crossing) -> _Pole:
+    """The higher of `best` and what lies beyond a crossing of the widened region."""
+    frequency = loss_frequency(widened, crossing)
+    if frequency is not None and frequency < math.inf:
+        return _higher(plant, gamma, best, crossing.theta, widened.region.point(frequency))
+    beyond = crossing.theta * min(1 + _HIGHER, gamma / crossing.norm)
+    if frequency is None and plant.abscissa(beyond) < math.inf:  # a function that is discontinuous there
+        return _higher(plant, gamma, best, beyond, best.value)
+    return best._replace(margin=math.inf, theta=crossing.theta)
+
+# %% ../../nbs/api/search/09_abscissa.ipynb #3448edad
+_HIGHER = 1e-6  # the widening beyond the best abscissa, relative to the distances at hand
+_NOISE = 100 * ROUNDING  # and at least this much of the size of the perturbed A
+_MOST_LEVELS = 10
 
 
 def _worst(plant: Plant, gamma: float, best: _Pole, nominal: float, known: float, seed: int) -> _Pole:
@@ -115,21 +134,16 @@ def _worst(plant: Plant, gamma: float, best: _Pole, nominal: float, known: float
         start = start * (gamma / plant.norm.of(start))
         best = _higher(plant, gamma, best, start, best.value + best.rate @ (start - best.theta))
     for _ in range(_MOST_LEVELS):
-        level = max(best.margin, known) + _HIGHER * max(best.margin - nominal, abs(nominal))
-        region = plant.region.widened(level + _NOISE * (plant.size + abs(best.value)))
-        found = short_list(plant.within(region), seed, Progress("", show=False))
-        found.limit, before = gamma, best.margin
-        search_plant(found, warm=False)
-        if not found.cap < gamma:
+        if (before := best.margin) == math.inf:
             break
-        crossing = found.minima[0]
-        if (frequency := loss_frequency(found.plant, crossing)) == math.inf or frequency is None:
-            beyond = crossing.theta * min(1 + _HIGHER, gamma / crossing.norm)
-            if frequency or plant.abscissa(beyond) == math.inf:
-                return _Pole(math.inf, crossing.theta, math.inf, best.rate)
-            best = _higher(plant, gamma, best, beyond, best.value)  # a function that is discontinuous there
-        else:
-            best = _higher(plant, gamma, best, crossing.theta, region.point(frequency))
+        level = max(before, known) + _HIGHER * max(before - nominal, abs(nominal))
+        widened = plant.within(plant.region.widened(level + _NOISE * (plant.size + abs(best.value))))
+        found = short_list(widened, seed, Progress("", show=False))
+        found.limit = gamma
+        search_plant(found, warm=False)
+        if inside := [each for each in found.minima if each.norm < gamma]:
+            crossing = max(inside, key=lambda each: each.frequency == math.inf)
+            best = _from_crossing(widened, plant, gamma, best, crossing)
         if best.margin <= before:
             break
     return best

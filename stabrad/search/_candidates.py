@@ -82,7 +82,7 @@ class Minima:
         if guess is not None and self.offer(*guess) is None and not self.plant.has_ports:
             self.offer(guess[0], math.inf)  # a function can always be landed by bisection
 
-# %% ../../nbs/api/search/05_candidates.ipynb #f2879886
+# %% ../../nbs/api/search/05_candidates.ipynb #4152ab0b
 PLAUSIBLE = 1.3  # times the cap: a larger proposal is not offered
 _ALIKE, _CLAIM = 0.2, 0.999  # a relative distance, and a part of the cap
 _ATTEMPTS, _ATTEMPTS_WIDE = 5, 2  # landings for each descent that is allowed
@@ -102,7 +102,7 @@ class ShortList(Minima):
         return near & (lengths(points.theta - theta) < _ALIKE * lengths(theta))
 
     def sift(self, points: Points, most: int, by: Condition) -> None:
-        """Offer the first `most` proposals that are plausible and new. They come from a scan `by` a condition."""
+        """Offer the first `most` proposals that are plausible and new. `by` is the scan's condition."""
         seen, most = 0, most * self.effort
         for _ in range(most * (_ATTEMPTS_WIDE if isinstance(self.exact, Perturbed) else _ATTEMPTS)):
             keep = points.size < PLAUSIBLE * self.cap
@@ -127,7 +127,7 @@ class ShortList(Minima):
             if self.done:
                 break
 
-# %% ../../nbs/api/search/05_candidates.ipynb #c05b2b0d
+# %% ../../nbs/api/search/05_candidates.ipynb #abef4257
 _FITS = 0.9  # the part of the gain that the pattern must be able to use
 _MOST_BATCHES = 3  # at one frequency
 
@@ -141,7 +141,7 @@ class Candidates(ShortList):
         super().__init__(Inverted(response) if self.narrow else Perturbed(response.plant), seed, bar, effort)
 
     def offer_leading(self, frequency: float) -> float:
-        """Offer the Δ that is nearest to the complex worst case at a frequency, if it fits. Return the gain."""
+        """Offer the Δ nearest to the complex worst case at a frequency, if it fits. Return the gain."""
         G, norm = self.response.at(np.array([frequency]))[0], self.plant.norm
         G = G.real if is_real(self.plant.region, frequency) else G
         _, (gain, *_), (u, *_) = np.linalg.svd(G, full_matrices=False)
@@ -198,7 +198,7 @@ def _is_resonant(found: Candidates, peak: float | None) -> bool:
     gains = response.gains(np.array([peak or response.resonances[0], *response.region.real_frequencies]))
     return bool(gains[0] > _RESONANT * gains[1:].max())
 
-# %% ../../nbs/api/search/05_candidates.ipynb #d5bc5bbd
+# %% ../../nbs/api/search/05_candidates.ipynb #d9f1492e
 def search_dense(found: Candidates, peak: float | None = None, warm: bool = True) -> None:
     """Add a dense plant's crossings to `found`. `peak` is the frequency of the highest gain."""
     plant, region, narrow = found.plant, found.plant.region, found.narrow
@@ -213,6 +213,8 @@ def search_dense(found: Candidates, peak: float | None = None, warm: bool = True
         found.explore_at(frequency, each, _STEPS_REAL if narrow else _STEPS_WIDE, _DESCENTS_REAL)
     for guess in guesses if not found.minima or not (narrow or found.done) else []:
         found.offer(*guess)
+        if out_of_time():
+            break
     for sign in (1, -1) if not (narrow or found.done) and found.cap < math.inf else ():
         found.offer_ray(plant.norm.steepest(np.full(plant.pattern.size, sign)) * found.cap / _MET)
     condition, before = found.exact if narrow else Swept(found.response), math.nan

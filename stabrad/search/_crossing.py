@@ -82,7 +82,7 @@ class Condition(ABC):
         """The sum of the magnitudes that cancel in r at the last point, where the condition knows it."""
         return math.inf
 
-# %% ../../nbs/api/search/01_crossing.ipynb #748f72fb
+# %% ../../nbs/api/search/01_crossing.ipynb #337c9c17
 class FromResponse(Condition):
     """A condition that is computed from G."""
 
@@ -95,7 +95,7 @@ class FromResponse(Condition):
             return 0 * frequency
         return np.minimum(self.response.widths(frequency), self.room(frequency))
 
-    def apply(self, frequency: np.ndarray, X: np.ndarray, transpose: bool = False) -> tuple[Any, np.ndarray]:
+    def apply(self, frequency: np.ndarray, X: np.ndarray, transpose: bool = False) -> tuple[Any, Any]:
         """The states, and G or its transpose, on each row of X."""
         response, D = self.response, self.plant.D
         direct = 0 if D is None else X @ (D if transpose else D.T)

@@ -122,7 +122,7 @@ def loss_frequency(plant: Plant, crossing: Crossing) -> float | None:
     fails = isinstance(plant, FunctionPlant) and plant.undefined(crossing.theta * (1 + _COARSE**2))
     return None if fails else sla.jump_frequency(plant, crossing.theta)
 
-# %% ../../nbs/api/search/06_function.ipynb #d7ddf580
+# %% ../../nbs/api/search/06_function.ipynb #fff2d9d9
 def _margins(plant: Plant, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each drift, the poles, their margins, and the gradients of those."""
     values, rates = poles_and_rates(plant, thetas, _COARSE)
@@ -130,7 +130,7 @@ def _margins(plant: Plant, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
 
 
 class _Nearest(Condition):
-    """For a scan of a function. In place of a null vector, `u` is the frequency of the pole that is followed."""
+    """For a scan of a function. In place of a null vector, `u` is the frequency of the chosen pole."""
 
     leap = 1.0
 

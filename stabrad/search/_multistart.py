@@ -155,7 +155,7 @@ def scan(
             break
     return best.take(np.argsort(best.size, kind="stable")[: np.count_nonzero(best.size < math.inf)])
 
-# %% ../../nbs/api/search/04_multistart.ipynb #5fe1c457
+# %% ../../nbs/api/search/04_multistart.ipynb #1a46d5a5
 def stretch(plant: Plant) -> float:
     """A bound on the largest singular value of a Δ of norm 1."""
     norm, pattern = plant.norm, plant.pattern
@@ -167,8 +167,8 @@ def gains_at(
     condition: FromResponse, frequencies: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Roughly the leading right singular vector of G at each frequency, and the gain, by power steps."""
-    u = rng.standard_normal((len(frequencies), condition.order))
-    u = u if is_real(condition.region, frequencies[0]) else u + 0j
+    kind = float if is_real(condition.region, frequencies[0]) else complex
+    u: np.ndarray = rng.standard_normal((len(frequencies), condition.order)).astype(kind)
     for _ in range(2 if isinstance(condition, Inverted) else 4):
         y = condition.apply(frequencies, unit(u))[1]
         u = condition.apply(frequencies, unit(y).conj(), True)[1].conj()

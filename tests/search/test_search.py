@@ -113,14 +113,55 @@ def test_a_wide_pattern_finds_a_complex_crossing():
     assert result.ranking()[0].key == (16, 16)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_smaller_of_two_opposite_crossings(seed):
+    # (1 - a x)(1 - d y) = b c x y is a hyperbola, and its two branches are nearly as far from the origin.
+    (a, b), (c, d) = G = [[0.015, 0.044], [0.411, 0.007]]
+    x = np.linspace(3, 12, 100_001)
+    expected = np.hypot(x, (1 - a * x) / (d + (b * c - a * d) * x)).min()
+    result = sr.stability_radius(sr.System(-np.eye(2), C=G, S=np.eye(2)), seed=seed)
+    assert result.value == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_velocity_feedback_between_close_modes(seed):
+    # G(0) is zero but for rounding, so the real point says nothing of the radius's size.
+    rng, zero, eye = np.random.default_rng(seed), np.zeros((2, 2)), np.eye(2)
+    A = np.block([[zero, eye], [-np.diag(1 + rng.uniform(0, 0.1, 2)), -0.08 * eye]])
+    G = rng.standard_normal((2, 2)) * (1 - 0.9 * eye)
+    system = sr.System(A, np.vstack([zero, eye]), np.hstack([zero, G]), eye)
+    value = sr.stability_radius(system).value
+    assert value <= brute_radius(system, 2 * value) * (1 + 1e-7)
+
+
+def platoon(lags):
+    """Cars that each follow the one ahead, with a free speed gain. A car is stable while gain > lag."""
+    A = scipy.linalg.block_diag(*[[[0, 1, 0], [0, 0, 1], [-1 / t, -2 / t, -1 / t]] for t in lags])
+    for i in range(1, len(lags)):
+        A[3 * i + 2, 3 * i - 3 : 3 * i - 1] = -A[3 * i + 2, 3 * i : 3 * i + 2]
+    eye = np.eye(len(A))
+    return sr.System(A, eye[:, 2::3] / lags, eye[1::3], np.eye(len(lags)))
+
+
+@pytest.mark.parametrize("norm", ["fro", "max"])
+def test_a_long_platoon_is_searched_car_by_car(norm):
+    lags = np.where(np.arange(40) == 27, 0.6, 0.5)
+    result = sr.stability_radius(platoon(lags), norm=norm)
+    assert (result.value, result.frequency) == pytest.approx((1.4, 1), rel=1e-9)
+    assert np.flatnonzero(result.delta.diagonal()).tolist() == [27]
+    expected = max(np.roots([t, 1, 2 + d, 1]).real.max() for t in (0.5, 0.6) for d in (-1, 1))
+    assert sr.worst_abscissa(result.system, 1, norm=norm).value == pytest.approx(expected, rel=1e-9)
+
+
 def test_infinity_is_proven_only_where_it_is():
     triangular = sr.System(np.diag([-1, -2]), S=[[0, 1], [0, 0]])
     for system in (triangular, triangular.replace(S=np.zeros((2, 2))), sr.examples.example_1()):
         result = sr.stability_radius(system, gap=0.01)
         assert result.lower == result.value == math.inf and result.delta is None
     Q = np.array([[0.6, 0.8], [-0.8, 0.6]])
-    with pytest.warns(sr.StabradWarning, match="rounding prevents the check"):
+    with pytest.warns(sr.StabradWarning) as caught:
         hidden = sr.stability_radius(triangular.replace(A=Q @ triangular.A @ Q.T, B=Q, C=Q.T))
+    assert any("not proven that there is none" in str(each.message) for each in caught)
     assert hidden.lower < hidden.value == math.inf and "no proof" in hidden.status
 
 
