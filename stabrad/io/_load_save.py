@@ -138,7 +138,7 @@ def load_operator(path: str | os.PathLike[str], system: System, **options: Any) 
     with reading(str(path)):
         return structure(read_path(path, Options(**options), "A"), system)
 
-# %% ../../nbs/api/io/20_load_save.ipynb #cc13dedd
+# %% ../../nbs/api/io/20_load_save.ipynb #62fe43e1
 _WRITERS = {".mat": write_mat, ".npz": write_npz}
 _EXISTS = "{} exists. Choose another name, or pass overwrite=True."
 
@@ -173,7 +173,7 @@ def require_writable(path: Any, overwrite: bool) -> Path:
 def save(system: System, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a system to a .mat or .npz file, from which `load` gives it back.
 
-    The file keeps D, E, sparse matrices, the sample time, names, and the parameters of a system that was built
+    The file keeps D, E, sparse matrices, the sample time, names, and the parameters of a system built
     from entries or from a network. A network's graph is not kept: the functions of `network` need the
     system built from it again. The file holds no pickles.
 

@@ -71,7 +71,7 @@ def _names(given: dict[str, Any], stated: dict[str, Any], n: int, m: int, p: int
             given[role] = given[role].to_frame("0").T if is_row else given[role].to_frame("0")
     return signal_names(given, **stated)
 
-# %% ../../nbs/api/system/09_system.ipynb #87913cab
+# %% ../../nbs/api/system/09_system.ipynb #24ce98da
 class System(Model):
     """The system x' = (A + B Δ C) x, in which only the entries of Δ marked in S can change.
 
@@ -251,13 +251,6 @@ class System(Model):
         arguments |= changes
         copy = type(self)(**arguments)
         return copy if changes.keys() & {"B", "C", "S"} else described(copy, self._parameters)
-
-    def _describe(self, parameters: Parameters | None) -> "System":
-        return described(self, parameters)
-
-    @property
-    def _region(self) -> Any:
-        return region_of(self)
 
     @cached_property
     def _pattern(self) -> Pattern:  # type: ignore[override]

@@ -239,7 +239,11 @@ def descriptor_cases():
     heat = sr.System(leaky, B, C.T, np.eye(2), E=sp.diags_array(W.sum(axis=1)) / 3 + W / 6)
     yield "heat", heat, {}
     yield "heat, in a box, with decay", heat, {"norm": "max", "decay": 0.01}
-    yield "algebraic", sr.System(units @ (leaky + 3 * flow), units @ B, C.T, E=units @ some), {"damping": 0.05}
+    yield (
+        "algebraic",
+        sr.System(units @ (leaky + 3 * flow), units @ B, C.T, E=units @ some),
+        {"damping": 0.05},
+    )
     yield "through infinity", sr.System(leaky + 3 * flow, B[:, 0], B[:, 0], D=-40, E=some), {}
     fixed, speeds = {"ignore_fixed_modes": True}, sp.eye_array(48, 96, k=48, format="csr")
     yield "consensus", sr.network.from_graph(W, "laplacian"), fixed
@@ -251,11 +255,14 @@ def descriptor_cases():
 
 
 @pytest.mark.parametrize(
-    ("name", "krylov"), [*((case[0], False) for case in descriptor_cases()), ("heat", True), ("consensus", True)]
+    ("name", "krylov"),
+    [*((case[0], False) for case in descriptor_cases()), ("heat", True), ("consensus", True)],
 )
 @pytest.mark.filterwarnings("ignore:The stability of A is not proven")
 def test_descriptors_and_fixed_modes_agree_with_the_dense(name, krylov, request, monkeypatch):
-    (_, system, options), (_, again, _) = (case for _ in range(2) for case in descriptor_cases() if case[0] == name)
+    (_, system, options), (_, again, _) = (
+        case for _ in range(2) for case in descriptor_cases() if case[0] == name
+    )
     expected = sr.stability_radius(system, progress=False, **options)
     request.getfixturevalue("always_sparse")
     monkeypatch.setattr(_sparse, "prefers_krylov", lambda _: krylov)
@@ -268,7 +275,10 @@ def test_descriptors_and_fixed_modes_agree_with_the_dense(name, krylov, request,
 def test_a_large_consensus_network_needs_no_factors_and_names_the_option(monkeypatch):
     W = random_network(3000)
     u, v = (int(ends[0]) for ends in W.nonzero())
-    system, edge = sr.network.from_graph(W, "laplacian", free=[(u, v)]), np.eye(1, 3000, u) - np.eye(1, 3000, v)
+    system, edge = (
+        sr.network.from_graph(W, "laplacian", free=[(u, v)]),
+        np.eye(1, 3000, u) - np.eye(1, 3000, v),
+    )
     resistance = edge[0] @ sp.linalg.cg(sp.diags_array(W.sum(axis=1)) - W, edge[0], rtol=1e-12)[0]
     monkeypatch.setattr(sp.linalg, "splu", None)
     with pytest.raises(sr.UnstableError, match="ignore_fixed_modes"):
@@ -305,10 +315,15 @@ def test_no_time_gives_a_warning_and_no_false_claim():
     assert any("time limit" in str(each.message) for each in caught) and result.lower <= result.value
 
 
-@given(st.integers(0, 10**6), st.sampled_from([0, 1]), st.sampled_from([{}, {"decay": 0.05}, {"damping": 0.2}]))
+@given(
+    st.integers(0, 10**6), st.sampled_from([0, 1]), st.sampled_from([{}, {"decay": 0.05}, {"damping": 0.2}])
+)
 def test_a_cheap_proof_and_its_bound_are_never_false(seed, dt, options):
     rng = np.random.default_rng(seed)
-    M, (B, C) = sp.csr_array(rng.standard_normal((12, 12)) * (rng.random((12, 12)) < 0.3)), rng.random((2, 12, 2))
+    M, (B, C) = (
+        sp.csr_array(rng.standard_normal((12, 12)) * (rng.random((12, 12)) < 0.3)),
+        rng.random((2, 12, 2)),
+    )
     M = (abs(M), M + M.T, M - M.T + 0.2 * M)[seed % 3]
     E = sp.diags_array(rng.uniform(0.5, 2, 12)) + (seed % 2) * tridiagonal(12, 0.2, 0, 0.2)
     region, poles = region_for(dt, **options), scipy.linalg.eigvals(M.toarray(), E.toarray())
