@@ -60,8 +60,9 @@ def run(name: str) -> dict[str, Any]:
             }
             text = f"{row['seconds']:.3g} s"
             text += f", {row['seconds'] / row['baseline']:.3g} x the baseline" if "baseline" in row else ""
+            text += f", {row['megabytes']:,.0f} MB" if row.get("megabytes") else ""
             text += "" if row["correct"] else ", FAILED its check"
-        print(f"{name:8} {label:28} {text}", flush=True)
+        print(f"{name:10} {label:32} {text}", flush=True)
     return found
 
 
