@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['System', 'arguments_of', 'described', 'entry_name', 'require_system', 'are_entries', 'is_weighted']
 
-# %% ../../nbs/api/system/09_system.ipynb #8055b15f
+# %% ../../nbs/api/system/09_system.ipynb #d1665044
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -18,7 +18,7 @@ from ._entries import drifting, restricted
 from ._labels import signal_names
 from ._lti import from_model, to_model
 from ._matrices import Matrix, frozen, mask, real_matrix, require_shape, within_memory
-from ._model import Model
+from ._model import Model, parameters_of, pattern_of
 from ._pattern import Parameters, Pattern
 from ._problem import region_of
 
@@ -301,22 +301,22 @@ def require_system(system: Any) -> None:
             "Build one with System(A, B, C, S), System.from_lti(model) or load(path)."
         )
 
-# %% ../../nbs/api/system/09_system.ipynb #caa36d3b
+# %% ../../nbs/api/system/09_system.ipynb #1f2c41de
 def _rows_changed(system: System) -> np.ndarray:
-    return np.ravel(abs(system.B).argmax(axis=0))[system._pattern.rows]
+    return np.ravel(abs(system.B).argmax(axis=0))[pattern_of(system).rows]
 
 
 def are_entries(system: System, known: Parameters) -> bool:
     """Whether each parameter's key is the entry of A that it changes."""
     places = zip(
-        known.group.tolist(), _rows_changed(system).tolist(), system._pattern.columns.tolist(), strict=True
+        known.group.tolist(), _rows_changed(system).tolist(), pattern_of(system).columns.tolist(), strict=True
     )
     return all(known.keys[q] == (i, j) for q, i, j in places)
 
 
 def is_weighted(system: System) -> bool:
     """Whether these are weighted entries of A, so that a row of S stands for a weight, not a state."""
-    if (known := system._parameters) is None or type(known) is not Parameters:  # a network has a subclass
+    if (known := parameters_of(system)) is None or type(known) is not Parameters:  # a network has a subclass
         return False
-    plain = (_rows_changed(system) == system._pattern.rows).all() and (known.scale == 1).all()
+    plain = (_rows_changed(system) == pattern_of(system).rows).all() and (known.scale == 1).all()
     return not plain and are_entries(system, known)
