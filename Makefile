@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
 EXTRAS := dev,files,convex,lab,networks,cluster
 
-.PHONY: demo test oldest check export lab docs bench
+.PHONY: demo test oldest check export lab docs bench campaign
 
 demo: $(VENV)/.library ## Analyse a servo with tolerances, and the paper's Case II
 	@$(BIN)/stabrad radius --example servo
@@ -40,6 +40,9 @@ docs: $(VENV)/.everything ## Render the manual to _docs/
 
 bench: $(VENV)/.everything ## Rerun the benchmarks, or those named in ONLY
 	$(BIN)/python benchmarks/run.py $(ONLY)
+
+campaign: $(VENV)/.everything ## Judge the bounds on 10,000 hard problems
+	$(BIN)/python benchmarks/campaign.py --first 0
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -115,6 +115,14 @@ def test_round_trip(tmp_path, suffix, system):
     assert_whole(io.load_bytes("upload", memoryview(path.read_bytes())), system)
 
 
+@pytest.mark.parametrize(("extra", "version"), [({}, 1), ({"D": [[0.5]]}, 2), ({"E": [[2.0]]}, 2)])
+def test_a_feedthrough_or_a_mass_matrix_needs_version_2(tmp_path, extra, version):
+    sr.save(sr.System([[-1]], **extra), path := tmp_path / "model.npz")
+    with np.load(path) as file:
+        assert json.loads(file["stabrad"].item())["version"] == version
+    assert all(getattr(sr.load(path), name) == value for name, value in extra.items())
+
+
 def test_a_later_version_is_refused(tmp_path):
     path = write(tmp_path / "new.npz", VERSION_1 | {"stabrad": json.dumps(DESCRIPTION | {"version": 3})})
     with pytest.raises(sr.InputError, match="version 3.*Upgrade"):
