@@ -5,13 +5,12 @@
 # %% auto #0
 __all__ = ['cost', 'batch_size', 'by_scalings']
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #e7dba188
-import math
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #403b2efa
 from typing import NamedTuple
 
 import numpy as np
 
-from ._cells import CLEARED, Box, Cells, box_of, halved, lengths
+from ._cells import CLEARED, Box, Cells, bernstein, box_of, halved, lengths
 from ._channels import Channels, balance
 from ._enclosure import ORDER, Enclosure, enclose_bands
 from ._scaling_solver import Basis, Inequality, Scalings, adjoint, find_scalings
@@ -60,18 +59,8 @@ def _form(owner: np.ndarray, where: _Set, scalings: Scalings) -> tuple[np.ndarra
     sizes = np.block([[c**2 * D + (abs(shifted) + rho**2 * same) * P, cross], [adjoint(cross), D + P]])
     return valid, form, sizes.max(axis=1)
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #e72d9bce
-def _bernstein(degree: int) -> np.ndarray:
-    """The matrix that takes coefficients by powers of x to Bernstein coefficients on [-1, 1]."""
-    power = np.polynomial.polynomial.polypow
-    columns = [
-        math.comb(degree, j) * np.convolve(power([0.5, 0.5], j), power([0.5, -0.5], degree - j))
-        for j in range(degree + 1)
-    ]
-    return np.linalg.inv(np.column_stack(columns))
-
-
-_BERNSTEIN = _bernstein(2 * ORDER - 1)
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #7a24b2d3
+_BERNSTEIN = bernstein(2 * ORDER - 1)
 
 
 def _whitening(S: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
