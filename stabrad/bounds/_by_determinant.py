@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['T', 'ByDeterminant']
 
-# %% ../../nbs/api/bounds/24_by_determinant.ipynb #71753b10
+# %% ../../nbs/api/bounds/24_by_determinant.ipynb #18a462e6
 from functools import cached_property
 from typing import NamedTuple
 
@@ -92,21 +92,22 @@ def _least(g, kappa, x, where):
         return _dot(slope + bend * e, e) + weight * excess, x + e
 
     weight = np.zeros((*g.shape[:-1], 1))
-    best = dual(weight, 0)[0]
+    best, place = dual(weight, 0)
     if where.sphere < np.inf:
         scale, share = (np.sqrt(_dot(g, g)) / (2 * where.sphere) + kappa.min(axis=-1, keepdims=True)), 0.5
         excess = _dot(x, x) * (1 - ROUNDING) - where.sphere**2
         for halving in range(10):
             trial = scale * share / (1 - share)
             value, point = dual(trial, excess)
+            place = np.where(value > best, point, place)
             weight, best = np.where(value > best, trial, weight), np.fmax(value, best)
             share = share + np.sign(_dot(point, point) - where.sphere**2) / 4 / 2**halving
-    return best, weight
+    return best, weight, place
 
 
 def _lower_bounds(value, g, Q, spread, x, where):
     half = (where.high - where.low) / 2
-    linear, weight = _least(g, 0 * g, x, where)
+    linear, weight, _ = _least(g, 0 * g, x, where)
     room = (
         weight
         + abs(g + 2 * weight * x) / (2 * half)
@@ -129,7 +130,14 @@ def _lower_bounds(value, g, Q, spread, x, where):
     rest = (spread @ v[..., None])[..., 0] / v
     values = np.linalg.eigvalsh(Q - rest[..., None] * np.eye(g.shape[-1]))
     kappa = room * (ROUNDING * g.shape[-1] * abs(values).max(axis=-1, keepdims=True) - values[..., :1])
-    return value + _least(g, kappa, x, where)[0], value + linear, room
+    convex = (Q - rest[..., None] * np.eye(g.shape[-1])) / scale + kappa[..., None] * np.eye(g.shape[-1])
+    best, e = -np.inf, 0 * x
+    for step in range(T.get("fwi", 1)):
+        pull = (convex @ e[..., None])[..., 0]
+        bound, _, place = _least(g + 2 * pull, kappa, x, where)
+        best = np.fmax(best, bound - _dot(pull, e))
+        e = e + (where.nearest(place) - x - e) * T.get("tau", 0.5) / (step + 1)
+    return value + best, value + linear, room
 
 
 _BERNSTEIN = bernstein(ORDER)

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['cost', 'batch_size', 'by_scalings']
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #403b2efa
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #7b0a86ee
 from typing import NamedTuple
 
 import numpy as np
 
-from ._cells import CLEARED, Box, Cells, bernstein, box_of, halved, lengths
+from ._cells import CLEARED, Box, Cells, bernstein, box_of, halved, lengths, middle
 from ._channels import Channels, balance
 from ._enclosure import ORDER, Enclosure, enclose_bands
 from ._scaling_solver import Basis, Inequality, Scalings, adjoint, find_scalings
@@ -88,7 +88,7 @@ def _holds(G: Enclosure, ends: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarra
     least = np.linalg.eigvalsh(np.tensordot(_BERNSTEIN, S, 1))[..., 0].min(axis=0)
     return at_centre, least > np.linalg.norm(errors, axis=(1, 2))
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #d2d1ab59
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #d110997e
 _MOST_HALVINGS = 6
 _LONGEST = 0.4  # a piece longer than this, in distances to a pole, is halved without being tried
 
@@ -96,7 +96,8 @@ _LONGEST = 0.4  # a piece longer than this, in distances to a pole, is halved wi
 def _verified(channels: Channels, bands: np.ndarray, where: _Set, scalings: Scalings) -> np.ndarray:
     """Whether each cell's scalings satisfy the theorem on the whole of its band."""
     valid, ends, sizes = _form(channels.owner, where, scalings)
-    cell, bands, ends = np.flatnonzero(valid), bands[valid], ends[valid]
+    cell, bands = np.flatnonzero(valid).repeat(2), halved(bands[valid])
+    ends = ends[valid][:, [0, 1, 1, 2]].reshape(-1, 2, *ends.shape[2:])
     for _ in range(_MOST_HALVINGS + 1):
         left = np.ones(len(cell), bool)
         short = np.flatnonzero(lengths(channels, bands) <= _LONGEST)
@@ -117,19 +118,40 @@ def _verified(channels: Channels, bands: np.ndarray, where: _Set, scalings: Scal
     valid[cell] = False
     return valid
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #b45ada53
-def _cuts(channels: Channels, M: np.ndarray, L: np.ndarray, too_long: np.ndarray) -> np.ndarray:
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #c8ea71f2
+def _cuts(channels: Channels, M: np.ndarray, L: np.ndarray, LD, too_long: np.ndarray) -> np.ndarray:
     """The axis to cut, for cells that have no scalings."""
     y, weight = M @ L, balance(abs(M).max(axis=1))[:, None] ** 2
     mixed, inputs, outputs = (L * y.conj()).sum(axis=3), *((abs(x) ** 2).sum(axis=3) + 1e-300 for x in (L, y))
     unreal, scattered = (
         (weight * x).sum(axis=(1, 2)) for x in (mixed.imag**2 / outputs, inputs - abs(mixed) ** 2 / outputs)
     )
+    from stabrad.bounds._by_determinant import T
+
     q = M * M.swapaxes(2, 3)
     loops = abs(q).sum(axis=(1, 3)) @ channels.owned
-    return np.where(too_long | (3 * unreal >= scattered), len(channels.places), loops.argmax(axis=1))
+    rule = T.get("s", 0)
+    if T.get("D", 0):
+        weight = 1 / (abs(LD) ** 2).sum(axis=3)
+    if T.get("D", 0) == 2:
+        unreal, scattered = (
+            (weight * x).sum(axis=(1, 2))
+            for x in (mixed.imag**2 / outputs, inputs - abs(mixed) ** 2 / outputs)
+        )
+    pick = {
+        1: inputs - abs(mixed.real),
+        2: inputs - abs(mixed) ** 2 / outputs,
+        3: outputs,
+        4: outputs - abs(mixed.real),
+        5: outputs - mixed.real**2 / outputs,
+    }
+    if rule:
+        loops = (weight * pick[rule]).sum(axis=1) @ channels.owned * loops ** T.get("lp", 0)
+    return np.where(
+        too_long | (T.get("fw", 3) * unreal >= scattered), len(channels.places), loops.argmax(axis=1)
+    )
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #7ca8315a
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #2722daef
 _BATCH_ENTRIES, _LARGEST_BATCH = 100_000, 256  # a batch takes about a tenth of a second
 
 
@@ -148,10 +170,12 @@ def by_scalings(channels: Channels, cells: Cells, level: float) -> np.ndarray:
     where = _Set(*(x[:, channels.owner] for x in (*box, *_ellipsoid(box, channels.sphere(level)))))
     c, h, span, e, rho = where
     G = span[:, None, :, None] * channels.between(
-        channels.response.at(bands.ravel()).reshape(len(bands), 2, *channels.plant.pattern.shape[::-1])
+        channels.response.at(np.insert(bands, 1, middle(*bands.T), axis=1).ravel()).reshape(
+            len(bands), 3, *channels.plant.pattern.shape[::-1]
+        )
     )
     M = h[:, None, :, None] * G @ np.linalg.inv(np.eye(G.shape[-1]) - c[:, None, :, None] * G)
     problem = Inequality(M, (c - e) / h, rho / h) if channels.is_round() else Inequality(M)
     scalings = find_scalings(Basis(channels.owner), problem)
-    cuts = _cuts(channels, M, scalings.L, scalings.found | (lengths(channels, bands) > 0.6))
+    cuts = _cuts(channels, M, scalings.L, scalings.LD, scalings.found | (lengths(channels, bands) > 1))
     return np.where(_verified(channels, bands, where, scalings), CLEARED, cuts)

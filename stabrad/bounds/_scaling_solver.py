@@ -79,24 +79,23 @@ def _terms(basis: Basis, problem: Inequality, L: np.ndarray) -> np.ndarray:
         terms = [basis.forms(-y, y)]
     return np.concatenate([product + turned, *terms, 1j * (product - turned)], axis=2)
 
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #cb9f7122
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #47008f36
+_MIX = np.array([[1, 0], [0.5, 0.5], [0, 1]])  # of the two ends, at each point
 _RIDGE = 1e-14  # beside a unit diagonal: just enough to keep the equations regular
 
 
 def _fit(basis: Basis, gram: np.ndarray, target: np.ndarray, L_D: np.ndarray) -> np.ndarray:
     """The unknowns of each end, from its normal equations `gram @ x = target`."""
-    J, own, Y = basis.size, target.shape[-1] - basis.size, L_D @ adjoint(L_D)
+    J, Y = basis.size, L_D @ adjoint(L_D)
     across = Y[..., basis.columns[:, None], basis.rows]
     gram[..., :J, :J] += basis.mixed(basis.mixed(across * across.swapaxes(-1, -2), -1), -2).real
     target[..., :J] += basis.mixed(Y[..., basis.columns, basis.rows], -1).real
-    places = np.array([np.r_[end * own : (end + 1) * own, 2 * own : 2 * own + J] for end in (0, 1)])
-    matrix, vector = np.zeros((len(gram), 2 * own + J, 2 * own + J)), np.zeros((len(gram), 2 * own + J))
-    for end, place in enumerate(places):
-        matrix[:, place[:, None], place] += gram[:, end]
-        vector[:, place] += target[:, end]
+    count, size = len(gram), 2 * target.shape[-1]
+    matrix = np.einsum("pe,pf,cpab->ceafb", _MIX, _MIX, gram, optimize=True).reshape(count, size, size)
+    vector = (_MIX.T @ target).reshape(count, size)
     scale = np.where(_diagonal(matrix) > 0, _diagonal(matrix), 1) ** -0.5
-    matrix = matrix * scale[:, None] * scale[..., None] + _RIDGE * np.eye(2 * own + J)
-    return (np.linalg.solve(matrix, (vector * scale)[..., None])[..., 0] * scale)[:, places]
+    matrix = matrix * scale[:, None] * scale[..., None] + _RIDGE * np.eye(size)
+    return _MIX @ (np.linalg.solve(matrix, (vector * scale)[..., None])[..., 0] * scale).reshape(count, 2, -1)
 
 
 def _step_in_box(basis: Basis, problem: Inequality, L: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -127,7 +126,7 @@ def _step_in_ball(basis: Basis, problem: Inequality, L: np.ndarray) -> tuple[np.
     fitted = [rest + P, adjoint(L[1]) @ basis.matrix(x[..., :J]) @ L[1], both * P]
     return x, back @ P @ adjoint(back), np.array(fitted)
 
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #a8c85e6d
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #9ebdabc0
 _MOST_STEPS = 20
 _ROOM = 0.05  # the least eigenvalue of a fitted matrix, where the aim is 1
 _SHARES = np.array([0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96])  # of the longest step that keeps L regular
@@ -141,6 +140,7 @@ class Scalings(NamedTuple):
     gamma: np.ndarray
     P: np.ndarray
     L: np.ndarray
+    LD: np.ndarray
 
 
 def _advanced(L: np.ndarray, fitted: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -150,7 +150,7 @@ def _advanced(L: np.ndarray, fitted: np.ndarray, values: np.ndarray) -> np.ndarr
     step, identity = steps[np.arange(len(best)), best, None, None, None], np.eye(L.shape[-1])
     return L @ np.linalg.cholesky(identity + step * (identity - fitted))
 
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #185f1d7a
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #91af6c05
 def find_scalings(basis: Basis, problem: Inequality) -> Scalings:
     """Scalings that make the form positive at both ends, for the cells where some are found."""
     live, J = np.arange(len(problem.M)), basis.size
@@ -161,11 +161,12 @@ def find_scalings(basis: Basis, problem: Inequality) -> Scalings:
             np.array([start, start, start * problem.rho[:, None, None] ** 1]),
             _step_in_ball,
         )
-    result = Scalings(np.zeros(len(live), bool), *np.zeros((4, *start.shape), complex))
+    result = Scalings(np.zeros(len(live), bool), *np.zeros((5, *start.shape), complex))
     for _ in range(_MOST_STEPS):
         x, P, fitted = step(basis, problem.take(live), L)
         values = np.moveaxis(np.linalg.eigvalsh(fitted), 1, 0).reshape(len(live), -1)
         result.found[live], result.P[live], result.L[live] = values.min(axis=1) > 0, P, L[0]
+        result.LD[live] = L[1]
         result.D[live], result.gamma[live] = basis.matrix(x[..., :J]), basis.matrix(x[..., -J:])
         going = (values.min(axis=1) < _ROOM) & (values.max(axis=1) > 1 + 1e-6)
         if not going.any() or out_of_time():
