@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['complex_radius', 'real_radius_2norm']
 
-# %% ../../nbs/api/bounds/00_overview.ipynb #d224c50d
-from ._certificate import prove, tighten
+# %% ../../nbs/api/bounds/00_overview.ipynb #63c455ab
+from ._certificate import prove
 from ._complex_radius import NO_BOUND, complex_radius, densified, peak_gain
 from ._real_radius import real_radius_2norm
 from ._sparse import sparse_gain_bound

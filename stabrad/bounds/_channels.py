@@ -5,17 +5,16 @@
 # %% auto #0
 __all__ = ['Channels', 'channels_of', 'balance']
 
-# %% ../../nbs/api/bounds/10_channels.ipynb #e5a0cfb2
+# %% ../../nbs/api/bounds/10_channels.ipynb #ffd6a812
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..response import DenseResponse, Plant, make_plant, parts_of
+from ..response import DenseResponse, FunctionPlant, Plant, make_plant, parts_of
 from ..system import Pattern
 
-# %% ../../nbs/api/bounds/10_channels.ipynb #f794d908
+# %% ../../nbs/api/bounds/10_channels.ipynb #0b323612
 @dataclass(frozen=True, eq=False)
 class Channels:
     """A dense plant whose free entries are its channels, and the parameters that own them."""
@@ -25,6 +24,7 @@ class Channels:
     below: np.ndarray  # for each parameter, its spans
     above: np.ndarray
     places: np.ndarray  # for each parameter, its place in the drift of the whole model
+    whole: Plant
 
     @property
     def response(self) -> DenseResponse:
@@ -41,6 +41,18 @@ class Channels:
         """A stack of matrices from inputs to outputs, as one from channels to channels."""
         return G[..., self.plant.pattern.columns[:, None], self.plant.pattern.rows]
 
+    def at(self, frequencies: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        """G between the channels, for each row of frequencies, with its outputs times that row of `spans`."""
+        G = self.between(self.response.at(frequencies.ravel()))
+        return spans[:, None, self.owner, None] * G.reshape(*frequencies.shape, *G.shape[1:])
+
+    @cached_property
+    def polynomial(self) -> np.ndarray | None:
+        """The whole model's characteristic polynomial in these parameters' gains, where tracing gives it."""
+        if not isinstance(self.whole, FunctionPlant) or (P := self.whole.polynomial) is None:
+            return None
+        return P[(slice(None), *(slice(None) if q in self.places else 0 for q in range(P.ndim - 1)))]
+
     def sphere(self, level: float) -> float:
         """The largest Euclidean length of a drift whose norm is `level`."""
         return level * self.plant.norm.euclidean(len(self.places))
@@ -49,23 +61,19 @@ class Channels:
         """Whether the norm's ball leaves out the corners of the box around it."""
         return bool(self.plant.norm.of(np.ones(len(self.places))) > 1)
 
-# %% ../../nbs/api/bounds/10_channels.ipynb #17f401ad
-def channels_of(plant: Plant) -> list[Channels]:
+# %% ../../nbs/api/bounds/10_channels.ipynb #8d311d16
+def channels_of(whole: Plant) -> list[Channels]:
     """The independent parts of a dense or parametric plant. Raises NotRational where there are no channels."""
-    if plant.has_ports:
-        owner, below = np.arange(plant.pattern.size), np.ones(plant.pattern.size)
-        above = below
-    else:
-        form: Any = plant.fractional  # type: ignore[attr-defined]
-        owner, below, above, each = form.owner, form.below, form.above, np.arange(len(form.owner))
-        if not len(each):
+    plant, owner, found = whole, np.arange(whole.pattern.size), []
+    below = above = np.ones(len(owner))
+    if isinstance(whole, FunctionPlant):
+        A, B, C, D, owner, below, above = whole.fractional
+        if not len(each := np.arange(len(owner))):
             return []
-        diagonal = Pattern(each, each, (len(each), len(each)))
-        plant = make_plant(form.A, form.B, form.C, diagonal, plant.region, D=form.D, norm=plant.norm)
-    found = []
+        plant = make_plant(A, B, C, Pattern(each, each, D.shape), whole.region, D=D, norm=whole.norm)
     for part in parts_of(plant):
         places, own = np.unique(owner[part.kept], return_inverse=True)
-        found.append(Channels(part.plant, own, below[places], above[places], places))
+        found.append(Channels(part.plant, own, below[places], above[places], places, whole))
     return found
 
 # %% ../../nbs/api/bounds/10_channels.ipynb #62c977a3
