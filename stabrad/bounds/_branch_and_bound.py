@@ -31,7 +31,7 @@ from ._channels import Channels
 from ._determinant import terms_of
 from ._level_set import common, divided, merged
 
-# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #26b01813
+# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #7e1748f6
 _FEW = 12  # channels, on which scalings are quicker than the dearer gains
 _MANY = 20  # channels, beyond which the gains on fine bands may prove more than cutting boxes can
 _SLOWEST = 3.0  # seconds for one cell
@@ -43,7 +43,7 @@ def tests_for(channels: Channels) -> Iterator[CellTest]:
     yield ByGain(channels, thorough=N > _FEW, finest=0.6)
     if 2 * k < N and k < _FEW and (by_matrix := ByStateMatrix(channels)).seconds < _SLOWEST:
         yield by_matrix
-    if N > k and channels.polynomial is not None:
+    if k < N and channels.polynomial is not None:
         yield ByPolynomial(channels, channels.polynomial)
     if N > _MANY:
         yield ByGain(channels, thorough=True, finest=1e-6)
@@ -51,7 +51,7 @@ def tests_for(channels: Channels) -> Iterator[CellTest]:
         yield by_scalings
     if (terms := terms_of(channels)) is not None:
         yield ByDeterminant(channels, terms)
-    if N == k and channels.polynomial is not None:
+    if k == N and channels.polynomial is not None:
         yield ByPolynomial(channels, channels.polynomial)
 
 # %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #913cd8ca
@@ -69,9 +69,9 @@ def cuts_by(test: CellTest, cells: Cells, level: float) -> np.ndarray:
             return _sides(test.channels, cells, level).argmax(axis=1)
     return np.concatenate([cuts_by(test, cells.take(x), level) for x in (np.s_[:half], np.s_[half:])])
 
-# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #8b641861
+# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #0a93f76d
 _BATCH_SECONDS = 0.1
-_FAVOUR = 5  # the leading test's share of the time, beside each other's
+_FAVOUR = 5  # a favoured test's share of the time, beside another's
 _FINEST = 1e-9  # a side this short is not cut again: the tests' rounding is above its effect
 _THINNEST = 1e-5  # nor is one this much shorter than the longest, so that every side shrinks in the end
 
@@ -82,7 +82,6 @@ class _Stack:
     def __init__(self, test: CellTest, cells: Cells) -> None:
         self.test, self.waiting, self.aside, self.stuck = test, cells, cells.take(np.s_[:0]), False
         self.seconds = _FAVOUR * test.seconds  # spent; a slow test starts late
-        self.volume = 0.0  # cleared, with what was cleared long ago counting less
 
     def keep(self, bands: np.ndarray) -> None:
         """Drop the cells that lie outside these bands."""
@@ -95,8 +94,7 @@ class _Stack:
         cells = within(self.test.channels, self.waiting.take(np.s_[-batch:]), level)
         cuts, sides = cuts_by(self.test, cells, level), _sides(self.test.channels, cells, level)
         self.aside = self.aside.joined(cells.take(cuts == GIVEN_UP))
-        before, self.seconds = self.seconds, self.seconds + time.monotonic() - began
-        self.volume = self.volume * (before / self.seconds) ** 3 + sides[cuts == CLEARED].prod(axis=1).sum()
+        self.seconds += time.monotonic() - began
         cells, cuts, sides = cells.take(cuts >= 0), cuts[cuts >= 0], sides[cuts >= 0]
         each = np.arange(len(cuts))
         cuts = np.where(sides[each, cuts] < _THINNEST * sides.max(axis=1), sides.argmax(axis=1), cuts)
@@ -106,7 +104,7 @@ class _Stack:
         self.aside, self.stuck = self.aside.joined(cells.take(~wide)), not wide.all()
         return middle(*cells.take(sides.sum(axis=1).argmin())) if len(cuts) else None
 
-# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #f4e59bd8
+# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #a45c9a27
 _PATIENCE = 0.05  # seconds
 
 
@@ -127,6 +125,15 @@ class Attempt:
             stack.waiting, stack.aside = stack.waiting.joined(stack.aside), stack.aside.take(np.s_[:0])
             stack.stuck = False
 
+    def _due(self, stack: _Stack) -> float:
+        """The time that a test has had, over its share."""
+        favoured = not isinstance(stack.test, ByPolynomial) or len(self.channels.places) < len(
+            self.channels.owner
+        )
+        if isinstance(stack.test, ByDeterminant):
+            favoured = bool(np.isin(self.channels.plant.region.real_frequencies, self.open).any())
+        return stack.seconds / (_FAVOUR if favoured else 1)
+
     def _next(self) -> _Stack | None:
         able = [stack for stack in self._stacks if len(stack.waiting.low) and not stack.stuck]
         if all(stack.seconds > _PATIENCE for stack in able) and (test := next(self._tests, None)):
@@ -135,8 +142,7 @@ class Attempt:
             ]
             self._stacks.append(_Stack(test, first_cells(self.channels, bands, self.level)))
             able.append(self._stacks[-1])
-        leader = max(able, key=lambda stack: stack.volume / stack.seconds, default=None)
-        return min(able, key=lambda stack: stack.seconds / (_FAVOUR if stack is leader else 1), default=None)
+        return min(able, key=self._due, default=None)
 
     def step(self) -> np.ndarray | None:
         """Do one batch of work. Return a drift and frequency near which there may be a crossing, if any."""

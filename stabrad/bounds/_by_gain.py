@@ -60,7 +60,7 @@ def _real_gain(G: np.ndarray, change: np.ndarray) -> _Gains:
 
     return centre, least(G, bound, _STEPS)[0]
 
-# %% ../../nbs/api/bounds/20_by_gain.ipynb #f8f530e2
+# %% ../../nbs/api/bounds/20_by_gain.ipynb #eaac5958
 _HUGE = 1e30  # a loop gain that stands for infinity, which the SVD does not take
 
 
@@ -74,7 +74,7 @@ def _extent(channels: Channels) -> tuple[np.ndarray, float, float]:
 
 
 def loop_gains(channels: Channels, bands: np.ndarray, level: float, thorough: bool = True) -> _Gains:
-    """`level` times the least gain at each band's centre, and on all of it, which is cleared if that is below 1."""
+    """`level` times the least gain, at the centre of each band and on all of it."""
     (S, frobenius, spectral), (terms, error) = _extent(channels), enclose_bands(channels.response, *bands.T)
     G, rest, error = level * terms[0], level * terms[1:], np.fmin(level * error, _HUGE)
     change = abs(rest).sum(axis=0) + error

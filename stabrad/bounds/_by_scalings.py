@@ -40,7 +40,7 @@ def _ellipsoid(box: Box, sphere: float) -> tuple[np.ndarray, np.ndarray]:
     square = np.maximum(sphere**2 + gained - lost, 0) + ROUNDING * (sphere**2 + gained + lost)
     return centre, np.sqrt(square / (1 + weight))
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #c85274f5
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #31316afd
 class _Set(NamedTuple):
     """The theorem's c, h, e and rho, and the span that turns t into a gain, for each cell and channel."""
 
@@ -55,7 +55,7 @@ def _is_positive(M: np.ndarray) -> np.ndarray:
     """Whether each cell's Hermitian matrices are positive definite, by more than rounding, or zero."""
     scale = np.fmax(np.diagonal(M, 0, -2, -1).real, 1e-300) ** -0.5
     least = least_eigenvalue(M * scale[..., None] * scale[..., None, :])
-    return (least > 0).all(axis=1) | ~M.any(axis=(1, 2, 3))
+    return np.asarray((least > 0).all(axis=1)) | ~M.any(axis=(1, 2, 3))
 
 
 def _form(owner: np.ndarray, where: _Set, scalings: Scalings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -77,9 +77,9 @@ def _whitening(S: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values, vectors = np.linalg.eigh(scale * S * adjoint(scale))
     return values[:, 0] > 0, scale * vectors / np.sqrt(np.fmax(values, ROUNDING))[:, None]
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #53a9dd98
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #1f42699a
 def _holds(G: Enclosure, ends: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Whether the form, with Π going from one of its `ends` to the other, is positive at x = 0, and for all x."""
+    """Whether the form, with Π going linearly between its `ends`, is positive at x = 0, and for all x."""
     N, centre, slope = G.error.shape[-1], ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) / 2
     X = np.concatenate([G.terms, np.zeros_like(G.terms)], axis=2)
     X[0, :, N:] = np.eye(N)

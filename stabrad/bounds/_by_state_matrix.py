@@ -37,12 +37,12 @@ def _recentred(
     d = (balance(10 * np.sqrt(nodes.T @ S**2 @ nodes)) @ nodes.T)[..., None]
     return S * d / adjoint(d), np.where(_norm(residual) < 0.5, _norm(error * d / adjoint(d)), np.inf)
 
-# %% ../../nbs/api/bounds/26_by_state_matrix.ipynb #a82ec6f6
+# %% ../../nbs/api/bounds/26_by_state_matrix.ipynb #20f3177b
 _MOST_GAIN = 0.9  # of D; a box with more is cut
 
 
 class _Series(NamedTuple):
-    """A(d) = centre + sum d_q first[q] + sum d_q d_r second[q, r] + (sum d_q left[q]) N (sum d_r right[r])."""
+    """A(d) = centre + d_q first[q] + d_q d_r second[q, r] + d_q left[q] N d_r right[r], summed."""
 
     centre: np.ndarray
     first: np.ndarray
@@ -58,7 +58,7 @@ def _series(channels: Channels, box: Box, unit: float) -> _Series:
     gains, which = np.unique(
         np.stack([box.centre, box.half], 1) * box.span[:, None], axis=0, return_inverse=True
     )
-    S, error = _recentred(channels, *gains[..., channels.owner].swapaxes(0, 1), unit)
+    S, error = _recentred(channels, gains[:, 0, channels.owner], gains[:, 1, channels.owner], unit)
     A, B, C, D = S[:, :n, :n], S[:, None, :n, n:], S[:, None, n:, :n], S[:, None, n:, n:]
     gain = np.sqrt(abs(np.linalg.eigvalsh(adjoint(D) @ D)[:, 0, -1])) * (1 + ROUNDING) + error
     most, own = 1 / (1 - np.fmin(gain, _MOST_GAIN)), C * owned[..., None]
@@ -95,9 +95,9 @@ def _curved(squares: np.ndarray, L: np.ndarray, R: np.ndarray) -> np.ndarray:
     )
     return (vectors * values.clip(0)[..., None, :] @ adjoint(vectors) + rest / 2).sum(axis=1)
 
-# %% ../../nbs/api/bounds/26_by_state_matrix.ipynb #66e589ca
+# %% ../../nbs/api/bounds/26_by_state_matrix.ipynb #f772599f
 def _positive_at_vertices(H: np.ndarray, linear: np.ndarray, mixed: np.ndarray) -> np.ndarray:
-    """Whether Re(H - sum d_q linear[q] - sum of d_q d_r mixed[q, r] for q != r) > 0 at each cell's vertices."""
+    """Whether Re(H - d_q linear[q] - d_q d_r mixed[q, r]), summed for q != r, is positive at all vertices."""
     d, (q, r) = (
         np.array(list(product((-1.0, 1.0), repeat=linear.shape[1]))),
         np.triu_indices(mixed.shape[1], 1),
@@ -111,7 +111,7 @@ def _positive_at_vertices(H: np.ndarray, linear: np.ndarray, mixed: np.ndarray) 
     for _ in range(n):
         positive &= M[0, 0].real > 0
         M = M[1:, 1:] - (M[1:, 0] / M[0, 0].real)[:, None] * M[0, 1:]
-    return positive.all(axis=1)
+    return np.asarray(positive.all(axis=1))
 
 # %% ../../nbs/api/bounds/26_by_state_matrix.ipynb #acaf7537
 class ByStateMatrix:

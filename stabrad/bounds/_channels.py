@@ -61,9 +61,9 @@ class Channels:
         """Whether the norm's ball leaves out the corners of the box around it."""
         return bool(self.plant.norm.of(np.ones(len(self.places))) > 1)
 
-# %% ../../nbs/api/bounds/10_channels.ipynb #8d311d16
+# %% ../../nbs/api/bounds/10_channels.ipynb #38d244f3
 def channels_of(whole: Plant) -> list[Channels]:
-    """The independent parts of a dense or parametric plant. Raises NotRational where there are no channels."""
+    """The independent parts of a dense or parametric plant. Raises NotRational."""
     plant, owner, found = whole, np.arange(whole.pattern.size), []
     below = above = np.ones(len(owner))
     if isinstance(whole, FunctionPlant):

@@ -92,19 +92,19 @@ def coefficients(terms: Terms, G: Enclosure) -> Enclosure:
             np.copyto(x, whole[..., layer, None], where=np.arange(N) > last[:, None])
     return f
 
-# %% ../../nbs/api/bounds/23_determinant.ipynb #a4cd5ca4
+# %% ../../nbs/api/bounds/23_determinant.ipynb #e9c84149
 def largest(
     c: np.ndarray, products: np.ndarray, radius: np.ndarray | float, starts: np.ndarray, degrees: np.ndarray
 ) -> np.ndarray:
-    """A bound on each sum of the rows of `c` from one of `starts` to the next, whose terms have one degree."""
+    """A bound on each sum of terms from one of `starts` to the next, which are of one degree."""
     degrees = degrees[starts]
     roots = np.sqrt([float(math.factorial(j)) for j in range(degrees.max(initial=0) + 1)])
     in_ball = np.sqrt(np.add.reduceat(c * c, starts)) * radius ** degrees[:, None] / roots[degrees, None]
     return np.fmin(np.add.reduceat(abs(c) * products, starts), in_ball)
 
-# %% ../../nbs/api/bounds/23_determinant.ipynb #6909d2d7
+# %% ../../nbs/api/bounds/23_determinant.ipynb #28621412
 class Expansion:
-    """Rewrites polynomials as a value, a gradient and a quadratic form whose matrix is known within bounds."""
+    """Rewrites polynomials as a value, a gradient, and a quadratic form that is known within bounds."""
 
     def __init__(self, terms: Terms) -> None:
         self.terms, self._rest = terms, terms.starts[min(3, len(terms.starts) - 1)]
