@@ -20,10 +20,11 @@ from ._storage import make_plant
 from ._transfer import DenseResponse
 from ..system import dense
 
-# %% ../../nbs/api/response/19_projection.ipynb #abea9d12
+# %% ../../nbs/api/response/19_projection.ipynb #5c8ada0d
 FEW = 8  # the most inputs for which projection is used
 _MOST_COLUMNS, _MOST_ENTRIES = 400, 30_000_000  # of the basis
 _FASTEST = 1e7  # 1 / δ, as a multiple of the norm of A
+_VOID = 1e-11  # of the largest singular value of the projected E
 _NEW = 1e-9  # a unit vector adds to the basis if this much of it lies outside
 _MATCHED = 1e-5  # the relative error in G below which the small plant is taken to know a frequency
 
@@ -45,14 +46,16 @@ class Projection:
         """The response of the small plant, which need not be stable."""
         if self._small is None:
             large, V = self.large, self.basis
-            A, B = V.T @ large.times(V), (large.B.T @ V).T
+            A, B, C = V.T @ large.times(V), (large.B.T @ V).T, large.C @ V
             if large.E is not None:
                 E = V.T @ large.mass(V)
-                E += (large.region.point(0.0).real * E - A) / (_FASTEST * large.size)
-                A, B = np.hsplit(np.linalg.lstsq(E, np.hstack([A, B]), None)[0], [len(A)])
-            small = make_plant(
-                A, B, large.C @ V, large.pattern, large.region, len(A), D=large.D, norm=large.norm
-            )
+                left, sizes, right = np.linalg.svd(
+                    E + (large.region.point(0.0).real * E - A) / (_FASTEST * large.size)
+                )
+                kept = sizes > _VOID * sizes[0]
+                left, right = (left[:, kept] / sizes[kept]).T, right[kept].T
+                A, B, C = left @ A @ right, left @ B, C @ right
+            small = make_plant(A, B, C, large.pattern, large.region, len(A), D=large.D, norm=large.norm)
             self._small = DenseResponse(cast(DensePlant, small))
         return self._small
 

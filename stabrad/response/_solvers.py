@@ -23,13 +23,21 @@ from ..progress import seconds_left
 from ._plant import EPS, Solve
 from ..system import Matrix
 
-# %% ../../nbs/api/response/10_solvers.ipynb #4ef04047
+# %% ../../nbs/api/response/10_solvers.ipynb #5e7b47bf
+_HEAVY = 0.25  # of the sum of its column
+_HUB = 10  # times the root of the size: the neighbours that make a node a hub
+
+
 def factorise(M: Matrix, pivoting: float = 0.1) -> Any:
     """The sparse LU factors of M. A `pivoting` of 0 keeps to the diagonal."""
     seconds_left()  # a watcher may cancel here
+    M = sp.csc_array(M)
+    light = np.count_nonzero(abs(M.diagonal()) < _HEAVY * abs(M).sum(axis=0))
     try:
-        options = {"SymmetricMode": True}
-        return spl.splu(sp.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=pivoting, options=options)
+        if pivoting and light > 0.01 * M.shape[0]:
+            return spl.splu(M, "COLAMD")
+        ordering = "COLAMD" if np.diff(M.indptr).max() > _HUB * math.sqrt(M.shape[0]) else "MMD_AT_PLUS_A"
+        return spl.splu(M, ordering, diag_pivot_thresh=pivoting, options={"SymmetricMode": True})
     except (RuntimeError, MemoryError) as error:
         if "singular" in str(error):
             raise np.linalg.LinAlgError(str(error)) from None
@@ -116,11 +124,11 @@ def improved(solve: Solve, guess: np.ndarray, b: np.ndarray, transpose: bool = F
     """The solution for the right-hand side b, or something nearer to it than the guess."""
     return solve.improve(guess, b, transpose) if isinstance(solve, Krylov) else solve(b, transpose)
 
-# %% ../../nbs/api/response/10_solvers.ipynb #a195d1e1
+# %% ../../nbs/api/response/10_solvers.ipynb #866d2635
 def separator_size(M: Matrix) -> int:
     """An estimate, from above, of the dense block in which elimination on M ends."""
     graph = sp.csr_array(abs(M) + abs(M.T))
-    ordinary = np.flatnonzero(np.diff(graph.indptr) < 10 * math.sqrt(M.shape[0]))
+    ordinary = np.flatnonzero(np.diff(graph.indptr) < _HUB * math.sqrt(M.shape[0]))
     if not (graph := graph[ordinary][:, ordinary]).nnz:
         return M.shape[0] - len(ordinary)
     place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
@@ -128,7 +136,7 @@ def separator_size(M: Matrix) -> int:
     cycles = np.count_nonzero(rows < columns) - len(ordinary) + connected_components(graph, directed=False)[0]
     return int(min(abs(place[rows] - place[columns]).max(), cycles)) + M.shape[0] - len(ordinary)
 
-# %% ../../nbs/api/response/10_solvers.ipynb #40d72bd7
+# %% ../../nbs/api/response/10_solvers.ipynb #1cc2b568
 _WORTH_A_TRIAL = 100  # steps; few problems converge in less
 _SLOW_SEPARATOR = 10_000  # nodes; its factors take minutes
 
@@ -146,7 +154,7 @@ def memory_limit() -> float:
 def prefers_krylov(M: Matrix) -> bool:
     """Whether matrices like M are best solved without their LU factors."""
     size, none = separator_size(M), np.zeros((M.shape[0], 0))
-    steps = int(min(size**3 / (10 * M.nnz + 1), _MOST_STEPS))
+    steps = int(min(size**3 / (3 * M.nnz + 1), _MOST_STEPS))
     if steps < _WORTH_A_TRIAL:
         return False
     trial = Krylov(M, none, none, lambda: solver_from(factorise(M)))

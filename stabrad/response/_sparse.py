@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SparseLoop', 'NoModes', 'SparseStructure', 'SparsePlant']
 
-# %% ../../nbs/api/response/15_sparse.ipynb #84b082c1
+# %% ../../nbs/api/response/15_sparse.ipynb #cacc8fa8
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,10 +22,10 @@ from ._lyapunov import Energy, dominance, energies, is_diagonal, is_semidefinite
 from ._plant import EPS, NUDGE, ROUNDING, Eigenvectors, Plant, Solve
 from ._shift_invert import SHARP, modes_near
 from ._solvers import Krylov, corrected, factorise, memory_limit, prefers_krylov, solver_from
-from ._sparse_stability import unproven_stability
+from ._sparse_stability import unproven_stability, unstable_mode
 from ..system import Matrix, dense
 
-# %% ../../nbs/api/response/15_sparse.ipynb #23ccf899
+# %% ../../nbs/api/response/15_sparse.ipynb #2733f22c
 _LOW_RANK = 32
 _BYTES_PER_ENTRY = 200  # of B Δ C, with its copies and its share of the LU factors
 
@@ -75,7 +75,8 @@ class SparseLoop(Plant):
     def solver(self, s: complex, theta: np.ndarray | None = None) -> Solve:
         M, (B, C) = (s if s.imag else s.real) * self.mass_matrix - self.A, self.ports
         U, V = self.deflation.term(M.shape[0])
-        if theta is not None and (factors := _low_rank(K := self.feedback(theta))):
+        factors = None if theta is None else _low_rank(K := self.feedback(theta))
+        if factors:
             U, V = np.hstack([U, dense(B @ factors[0])]), np.hstack([V, dense(C.T @ factors[1].T)])
         elif theta is not None:
             self.require_memory()
@@ -83,8 +84,10 @@ class SparseLoop(Plant):
 
         def direct() -> Solve:
             regular, left, right = self.deflation.pinned(M, U, V, self.size)
-            solve = solver_from(factorise(regular))
-            return corrected(solve, left, right) if left.size else solve
+            key = s if factors or theta is None else object()  # only nominal factors can be used again
+            if (last := vars(self).get("last_factors")) is None or last[0] != key:
+                last = vars(self)["last_factors"] = key, solver_from(factorise(regular))
+            return corrected(last[1], left, right) if left.size else last[1]
 
         return Krylov(M, -U, V, direct) if self.iterative else direct()
 
@@ -200,7 +203,7 @@ class SparseStructure(SparseLoop):
         """The same plant as dense matrices, if it is small enough and there is time to decompose it."""
         return self._dense if _DENSE_SECONDS * self.A.shape[0] ** 3 < seconds_left() else None
 
-# %% ../../nbs/api/response/15_sparse.ipynb #0f4f44b3
+# %% ../../nbs/api/response/15_sparse.ipynb #7b8b90fa
 class SparsePlant(SparseStructure):
     """A plant of which only the modes near some points of the boundary are computed."""
 
@@ -246,6 +249,8 @@ class SparsePlant(SparseStructure):
         if len(self.shifts) > len(self.region.real_frequencies) and (doubt := self.boundary_modes.doubt()):
             warn(doubt)
         return self.eigenvectors()
+
+    unstable_mode = cached_property(unstable_mode)
 
     @cached_property
     def _unproven(self) -> str:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['sparse_plant']
 
-# %% ../../nbs/api/response/18_sparse_preparation.ipynb #a17e7d1d
+# %% ../../nbs/api/response/18_sparse_preparation.ipynb #2bafc184
 import math
 from contextlib import suppress
 from dataclasses import replace
@@ -19,7 +19,7 @@ from ._definite import definite
 from ._deflation import deflated
 from ._plant import ROUNDING, thin
 from ._sparse import SparsePlant
-from ._sparse_stability import has_cheap_proof, unstable_mode
+from ._sparse_stability import has_cheap_proof
 from ..system import Matrix, Pattern, Region, dense
 
 # %% ../../nbs/api/response/18_sparse_preparation.ipynb #e72dd909
@@ -99,12 +99,12 @@ def _with_feedthrough(plant: SparsePlant) -> SparsePlant:
         "algebraic variable a zero column of E, or reduce the model."
     )
 
-# %% ../../nbs/api/response/18_sparse_preparation.ipynb #4d40d482
+# %% ../../nbs/api/response/18_sparse_preparation.ipynb #6271daa1
 _MOST_FIXED_MODES = 64
 
 
 def _without_fixed_modes(plant: SparsePlant) -> SparsePlant:
-    while not has_cheap_proof(plant) and (mode := unstable_mode(plant)):
+    while not has_cheap_proof(plant) and (mode := plant.unstable_mode):
         if (deflation := deflated(plant, mode)) is None:
             break
         if len(deflation.modes) > _MOST_FIXED_MODES:

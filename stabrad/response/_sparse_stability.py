@@ -97,7 +97,7 @@ def unstable_mode(plant: "SparsePlant") -> Mode | None:
                 return Mode(value, *plant.mode_near(value))
     return None
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #d224ec52
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #973c92d1
 _WELL_CONDITIONED = 1e4
 
 
@@ -118,7 +118,7 @@ def unproven_stability(plant: "SparsePlant") -> str:
     except UnstableError as error:
         value = complex(error.eigenvalue)
         raise _refusal(plant, Mode(value, *plant.mode_near(value)), 1) from None
-    if mode := unstable_mode(plant):
+    if mode := plant.unstable_mode:
         product = abs(mode.left @ plant.mass(mode.right)) + ROUNDING**2
         condition = float(np.linalg.norm(mode.left) * np.linalg.norm(mode.right) / product)
         if condition < _WELL_CONDITIONED or plant.dense_form() is None:

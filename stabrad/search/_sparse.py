@@ -198,7 +198,7 @@ def _search_real(found: Candidates, plant: SparsePlant, frequency: float) -> Non
             found.offer(runner.theta, frequency)
     found.exact.budget = budget
 
-# %% ../../nbs/api/search/07_sparse.ipynb #1ed8bf2b
+# %% ../../nbs/api/search/07_sparse.ipynb #9f47a854
 _LARGE_PATTERN = 500_000  # free entries, beyond which the scan is too slow
 _SCANNED, _HIGHEST_GAINS = 5, 3  # frequencies
 
@@ -213,7 +213,10 @@ def _offer_mode(found: Candidates, plant: SparsePlant, shift: complex) -> None:
         found.offer(theta, float(region.frequency(value + moves @ theta)))
 
 
-def _scan(found: Candidates, plant: SparsePlant, shifts: list[complex]) -> None:
+def _search_wide(found: Candidates, plant: SparsePlant, shifts: list[complex]) -> None:
+    for shift in shifts:
+        if not found.done:
+            _offer_mode(found, plant, shift)
     if plant.pattern.size > _LARGE_PATTERN:
         return
     samples, real = plant.boundary_modes.samples, plant.region.real_frequencies
@@ -230,8 +233,8 @@ def _scan(found: Candidates, plant: SparsePlant, shifts: list[complex]) -> None:
     ]:
         found.explore_at(float(frequency), 4, 15, 1)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #ec6354f7
-_QUICK, _THOROUGH = 2e4, 1e6  # discs along the boundary, times states
+# %% ../../nbs/api/search/07_sparse.ipynb #1bc4d027
+_QUICK, _THOROUGH = 2e4, 5e5  # discs along the boundary, times states
 _EXPOSED = 12  # modes
 _UNSETTLED = (
     "The small model on which this large one was searched did not match it at the critical frequency, so a "
@@ -245,19 +248,16 @@ def _search_oscillations(found: Candidates, plant: SparsePlant) -> str:
     boundary.extend(_QUICK)
     if boundary.doubt() and m <= NARROW and plant.dense_form() is not None:
         return boundary.doubt()
-    offered: list[complex] = []
-    for work in (_QUICK, _THOROUGH):  # the first pass gives an answer early, in case the time runs out
-        with deadline(seconds_left() / 2):
-            boundary.extend(work)
-        shifts, doubt = boundary.shifts(_EXPOSED), boundary.doubt()
-        for shift in shifts if m > FEW or doubt else []:
-            if shift not in offered and not found.done:
-                offered.append(shift)
-                _offer_mode(found, plant, shift)
-    if m <= FEW and not _search_projected(found, plant, np.arange(m), shifts):
+    for shift in boundary.shifts()[: bool(boundary.doubt())]:  # an early answer, in case the time runs out
+        _offer_mode(found, plant, shift)
+    with deadline(seconds_left() / 2):
+        boundary.extend(_THOROUGH)
+    shifts, doubt = boundary.shifts(_EXPOSED), boundary.doubt()
+    if m <= FEW:
+        if _search_projected(found, plant, np.arange(m), shifts):
+            return doubt
         doubt = doubt or _UNSETTLED
-    if m > FEW or doubt:
-        _scan(found, plant, shifts)
+    _search_wide(found, plant, shifts)
     if doubt and FEW < m <= NARROW and plant.D is None:
         for rows in np.array_split(np.arange(m), math.ceil(2 * m / FEW)):
             if not found.done:
