@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PLAUSIBLE', 'Minima', 'ShortList', 'Candidates', 'warm_starts', 'wide_starts', 'search_dense']
 
-# %% ../../nbs/api/search/05_candidates.ipynb #be70663a
+# %% ../../nbs/api/search/05_candidates.ipynb #d7588e94
 import math
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
@@ -24,6 +24,7 @@ from stabrad.search._multistart import (
     along_boundary,
     batch_size,
     gains_at,
+    loop_gains,
     scan,
     starts_at,
     stretch,
@@ -127,7 +128,7 @@ class ShortList(Minima):
             if self.done:
                 break
 
-# %% ../../nbs/api/search/05_candidates.ipynb #abef4257
+# %% ../../nbs/api/search/05_candidates.ipynb #5256c4a2
 _FITS = 0.9  # the part of the gain that the pattern must be able to use
 _MOST_BATCHES = 3  # at one frequency
 
@@ -158,7 +159,7 @@ class Candidates(ShortList):
         condition = self.exact if self.narrow else Swept(Response(self.plant) if direct else self.response)
         assert isinstance(condition, FromResponse)
         leading, size = gains_at(condition, np.array([frequency]), self.rng), batch_size(condition)
-        if leading[1][0] * self.stretch * self.cap > SLACK:
+        if loop_gains(condition, np.array([frequency]), leading[1])[0] * self.cap > SLACK:
             each = min(each * self.effort, max(_MOST_BATCHES * size, 4))
             starts = starts_at(condition, np.array([frequency]), leading, each, self.cap, self.rng)
             batches = (starts.take(np.s_[i : i + size]) for i in range(0, each, size))
