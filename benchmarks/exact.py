@@ -77,7 +77,7 @@ def is_stable(M, dt=0, decay=0, damping=0):
     M, n = rational(M), len(M)
     if damping and decay:
         return is_stable(M, dt, decay) and is_stable(M, dt, damping=damping)
-    M = M / Fraction(math.exp(-decay * dt)) if dt else M + rational(decay * np.eye(n))
+    M = M / (1 + Fraction(math.expm1(-decay * dt))) if dt else M + rational(decay * np.eye(n))
     scale = math.lcm(*(entry.denominator for entry in M.ravel()))
     p = _characteristic(np.vectorize(lambda x: x.numerator * (scale // x.denominator), otypes=[object])(M))
     if dt:  # z = (s + 1) / (s - 1)

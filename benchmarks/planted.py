@@ -120,31 +120,42 @@ class Case:
 
     def margins(self, drifts):
         """How far each drift takes a pole beyond the boundary, in floating point: a guide, never a judge."""
-        poles, dt = np.linalg.eigvals(np.nan_to_num(self.rough(drifts), posinf=0, neginf=0)), self.model.dt
-        poles = np.log1p(poles + 0j) / dt if dt else poles
+        with np.errstate(all="ignore"):
+            poles = np.linalg.eigvals(np.nan_to_num(self.rough(drifts), posinf=0, neginf=0))
+            poles = np.log1p(poles + 0j) / self.model.dt if self.model.dt else poles
         room = np.maximum(self.region.get("decay", 0), self.region.get("damping", 0) * abs(poles))
         return (poles.real + room).max(axis=-1)
 
     def planted(self, rng):
-        """A drift that is proven to destabilise, the least along some rays to within 0.1%; or None."""
-        rays, steps = (
-            rng.standard_normal((3 if self.count > 1 else 1, self.count)),
-            2.0 ** np.arange(-70, 50, 2),
-        )
+        """A small drift that is proven to destabilise, or None. It shares no method with the library.
+
+        The least loss along a few rays is shortened by a random search, and then by exact bisection.
+        """
+        rays, steps = rng.standard_normal((2, self.count)), 4.0 ** np.arange(-35, 25)
         rays = np.sign(rays) if self.options.get("norm") == "max" else rays
-        rays = np.array([sign * ray / self.size(ray) for ray in rays for sign in (1, -1)])
-        with np.errstate(all="ignore"):
-            lost = self.margins((steps[:, None, None] * rays).reshape(-1, self.count)) >= 0
-        for step, ray in np.argwhere(lost.reshape(len(steps), -1))[
-            [0, 1, 2, 4, 8, 16, 32][: lost.sum() // 5]
-        ]:
-            if not self.is_stable(steps[step] * rays[ray]):
-                low, high = steps[step] / 4, steps[step]
-                for _ in range(11):
-                    middle = math.sqrt(low * high)
-                    low, high = (middle, high) if self.is_stable(middle * rays[ray]) else (low, middle)
-                return high * rays[ray]
-        return None
+        rays = [sign * ray / self.size(ray) for ray in rays[: self.count] for sign in (1, -1)]
+        drifts = np.vstack(steps[:, None, None] * rays)
+        drift = next(
+            (each for each in drifts[self.margins(drifts) >= 0][::2][:8] if not self.is_stable(each)), None
+        )
+        if drift is None:
+            return None
+        best, step = drift, 0.5
+        for _ in range(14 * (self.count > 1)):
+            trials = best + 2 * step * abs(best).max() * rng.standard_normal((16, self.count)) * rng.random(
+                (16, 1)
+            )
+            trials = np.array(
+                [each * ((1 - step / 2) * self.size(best) / self.size(each)) for each in trials]
+            )
+            margins = self.margins(trials)
+            best, step = (trials[margins.argmax()], step) if margins.max() >= 0 else (best, step / 2)
+        high = drift if self.is_stable(best) else best
+        low = high / 4
+        for _ in range(10):
+            middle = high * math.sqrt(self.size(low) / self.size(high))
+            low, high = (middle, high) if self.is_stable(middle) else (low, middle)
+        return high
 
 
 class Matrices(Case):
@@ -154,6 +165,7 @@ class Matrices(Case):
         super().__init__(model, int(model.S.sum()))
         D = np.zeros(model.S.T.shape) if model.D is None else model.D
         self.matrices = exact or [rational(M) for M in (model.A, model.B, model.C, D)]
+        self.floats = [M.astype(float) for M in self.matrices]
 
     def deltas(self, drifts):
         found = np.zeros((*drifts.shape[:-1], *self.model.S.shape))
@@ -164,7 +176,7 @@ class Matrices(Case):
         return closed_loop(*self.matrices, rational(self.deltas(drift)))
 
     def rough(self, drifts):
-        (A, B, C, D), deltas = (M.astype(float) for M in self.matrices), self.deltas(drifts)
+        (A, B, C, D), deltas = self.floats, self.deltas(drifts)
         K = np.linalg.pinv(np.eye(B.shape[1]) - deltas @ D) @ deltas if D.any() else deltas
         return A - np.eye(len(A)) * bool(self.model.dt) + B @ K @ C
 

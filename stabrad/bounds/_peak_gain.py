@@ -41,7 +41,20 @@ def gain_bounds(response: DenseResponse, bands: np.ndarray, level: float) -> tup
         centre[close], bound[close] = _cubic_gain(terms[:, close])
     return level * centre, level * (bound + error)
 
-# %% ../../nbs/api/bounds/03_peak_gain.ipynb #2bdbc5f3
+# %% ../../nbs/api/bounds/03_peak_gain.ipynb #21bff7e0
+_LEAST_WORK = 5e7  # multiplications, about 0.1 s: this much is always allowed
+
+
+def _work(response: DenseResponse) -> int:
+    """About the number of multiplications for one interval, with the interpreter's share."""
+    n, (m, p) = len(response.poles), sorted(response.plant.pattern.shape)
+    return 3000 + n * m * p + 10 * m * m * p + n * n * (1 if response.upper is None else 4 * m + 4 * p) // 4
+
+
+def _is_late(response: DenseResponse, spent: float = 0) -> bool:
+    return spent + _work(response) > _LEAST_WORK and out_of_time()
+
+# %% ../../nbs/api/bounds/03_peak_gain.ipynb #1cda867e
 _ABOVE = 2e-9  # the level that is proven, relative to the highest gain found
 _SMALLEST_LEVEL = 1e-140  # its square must not underflow
 
@@ -57,7 +70,9 @@ class _Summit:
         if not gains.max(initial=0) > self.level:
             return False
         self.gain, self.frequency = float(gains.max()), float(frequencies[gains.argmax()])
-        if self.frequency not in (*self.response.region.real_frequencies, math.inf):
+        if self.frequency not in (*self.response.region.real_frequencies, math.inf) and not _is_late(
+            self.response
+        ):
             self.gain, self.frequency = max((self.gain, self.frequency), self._climb(self.frequency))
         self.level = self.gain * (1 + _ABOVE)
         return True
@@ -85,9 +100,8 @@ class _Summit:
         )
         return self.frequency + np.concatenate([-steps, steps])
 
-# %% ../../nbs/api/bounds/03_peak_gain.ipynb #1a1e5da7
+# %% ../../nbs/api/bounds/03_peak_gain.ipynb #a5ae7c67
 _PARTS = np.linspace(0, 1, 5)
-_LEAST_WORK = 5e7  # multiplications, about 0.1 s: this much is always allowed, even when the time is up
 _EFFORT = 8  # beyond that, the most intervals for each one at the start
 
 
@@ -99,41 +113,30 @@ def _quartered(bands: np.ndarray) -> np.ndarray:
     return np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
 
 
-def _work(response: DenseResponse) -> int:
-    """About the number of multiplications for one interval, with the interpreter's share."""
-    n, (m, p) = len(response.poles), sorted(response.plant.pattern.shape)
-    return 3000 + n * m * p + 10 * m * m * p + n * n * (1 if response.upper is None else 4 * m + 4 * p) // 4
-
-
 def _cover(summit: _Summit, bands: np.ndarray, tick: Callable[[], None]) -> float:
     """A level that the gain does not pass in these bands."""
     response, work = summit.response, _work(summit.response)
     highest = 4 * abs(response.poles).max() + abs(response.region.point(0.0))
     bands = divided(bands, np.r_[response.grid(highest, 1.0), highest, summit.surroundings()])
     bounds, point, spent = np.full(len(bands), np.inf), summit.frequency, 0
-    most, batch = (
-        max(_EFFORT * len(bands) * work, _LEAST_WORK),
-        max(min(100 * BATCH // work, BATCH // 8 // len(response.poles)), 2),
-    )
-    while len(bands) and spent < most and not (spent > _LEAST_WORK and out_of_time()):
+    most = max(_EFFORT * len(bands) * work, _LEAST_WORK)
+    batch = max(min(100 * BATCH // work, BATCH // 8 // len(response.poles)), 2)  # about 0.4 s, and 100 MB
+    while len(bands) and spent < most and not _is_late(response, spent):
         tick()
         order = np.argsort(-bounds, kind="stable")
         these, bands, bounds = bands[order[:batch]], bands[order[batch:]], bounds[order]
-        centres, found = gain_bounds(
-            response, np.vstack([these, [min(point, 1e3 * highest)] * 2]), summit.level
-        )
+        probe = [min(point, 1e3 * highest)] * 2  # an interval of no width, for the rounding error there
+        centres, found = gain_bounds(response, np.vstack([these, probe]), summit.level)
         spent, middles = spent + max(len(these), 100 * (work < 1e4)) * work, these.mean(axis=1)
         summit.allow_for(centres[-1], found[-1])
         climbed, found = summit.offer(middles, centres[:-1]), np.fmin(found[:-1], bounds[:batch])
         point, left = summit.frequency if climbed else middles[found.argmax()], found > summit.level
-        bands, bounds = (
-            np.vstack([bands, _quartered(these[left])]),
-            np.r_[bounds[batch:], found[left].repeat(4)],
-        )
+        bands = np.vstack([bands, _quartered(these[left])])
+        bounds = np.r_[bounds[batch:], found[left].repeat(4)]
         bands, bounds = bands[bounds > summit.level], bounds[bounds > summit.level]
     return max(summit.level, bounds.max(initial=0))
 
-# %% ../../nbs/api/bounds/03_peak_gain.ipynb #b20708bf
+# %% ../../nbs/api/bounds/03_peak_gain.ipynb #83520616
 _MOST_LEVELS = 30
 
 
@@ -142,17 +145,21 @@ def _narrowed(summit: _Summit, tick: Callable[[], None]) -> np.ndarray:
     response, whole = summit.response, smooth_pieces(summit.response.region)
     for _ in range(_MOST_LEVELS):
         tick()
+        if _is_late(response):
+            break
         if summit.frequency < math.inf:
             centres, bounds = gain_bounds(response, np.full((1, 2), summit.frequency), summit.level / 2)
             summit.allow_for(centres[0], bounds[0])
         bands = level_set(response, summit.level)
+        if _is_late(response):
+            break
         edges = np.union1d(bands, whole)
         points = np.minimum((edges[1:] + edges[:-1]) / 2, np.where(edges[:-1], 4 * edges[:-1], np.inf))
         if not summit.offer(points, response.gains(points)):
             return bands
     return whole
 
-# %% ../../nbs/api/bounds/03_peak_gain.ipynb #40b8103a
+# %% ../../nbs/api/bounds/03_peak_gain.ipynb #19adaa85
 _CLOSED = 1e-6  # a ceiling this near to the level is not worth a second attempt
 _SMALL_SCHUR = 40  # states; the bounds of a larger Schur form are too loose and too dear to come first
 
@@ -171,9 +178,10 @@ def peak_gain(response: DenseResponse, tick: Callable[[], None] = lambda: None) 
     wide = min(response.plant.pattern.shape) > NARROW
     beside = region.fold(response.widths(np.zeros(1)))  # G may vanish at all the others
     starts = np.r_[region.real_frequencies, response.resonances[: 4 if wide else None], beside, region.top]
+    starts = starts[:1] if _is_late(response) else starts
     summit.offer(starts, response.gains(starts))
     narrow_first = wide or (response.upper is not None and len(response.poles) > _SMALL_SCHUR)
-    for narrow in (narrow_first, not narrow_first) if response.is_trusted else ():
+    for narrow in (narrow_first, not narrow_first) if not _is_late(response) and response.is_trusted else ():
         bands = _narrowed(summit, tick) if narrow else smooth_pieces(region)
         ceiling = min(ceiling, _cover(summit, bands, tick) if len(bands) else summit.level)
         if ceiling <= summit.level * (1 + _CLOSED) or out_of_time():

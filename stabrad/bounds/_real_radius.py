@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['realified', 'second', 'least', 'real_radius_2norm']
 
-# %% ../../nbs/api/bounds/05_real_radius.ipynb #24aec95a
+# %% ../../nbs/api/bounds/05_real_radius.ipynb #debc5b1b
 import math
 from collections.abc import Callable
 
@@ -14,18 +14,21 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 
 from ._complex_radius import NO_BOUND, stable_response
-from ._level_set import AxisForm, common, divided, is_sharp, level_set
+from ._level_set import AxisForm, common, divided, level_set
 from ._peak_gain import peak_gain
 from ..errors import warn
 from ..progress import Progress, out_of_time
 from ..response import EPS, ROUNDING, DenseResponse, Improper
 from ..system import System
 
-# %% ../../nbs/api/bounds/05_real_radius.ipynb #adcb789f
+# %% ../../nbs/api/bounds/05_real_radius.ipynb #cc2cc7f5
+_ZOOMS = 34  # halvings of the range of log gamma, which leave about 1e-9 of it
+
+
 def realified(G: np.ndarray, gamma: np.ndarray) -> np.ndarray:
     """P_gamma for a stack of matrices, with one gamma each."""
     gamma = gamma[:, None, None]
-    return np.block([[G.real, -gamma * G.imag], [G.imag / gamma, G.real]])
+    return np.concatenate([np.dstack([G.real, -gamma * G.imag]), np.dstack([G.imag / gamma, G.real])], axis=1)
 
 
 def second(G: np.ndarray, gamma: np.ndarray) -> np.ndarray:
@@ -47,20 +50,16 @@ def least(
     return value, np.exp(at)
 
 
-def _mu(G: np.ndarray, zooms: int = 34) -> tuple[np.ndarray, np.ndarray]:
+def _mu(G: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """mu of each matrix, and the gamma that gives it."""
-    value, gamma = least(G, lambda gamma: second(G, gamma), zooms)
     U, sizes, Vh = np.linalg.svd(G.imag, full_matrices=False)
-    u, v, R = U[:, :, :1], Vh[:, :1], G.real
-    sides = [
-        np.linalg.norm(M, 2, axis=(1, 2))
-        for M in (R - u @ (u.swapaxes(1, 2) @ R), R - R @ v.swapaxes(1, 2) @ v)
-    ]
-    rank_one = sizes[:, 1:].sum(axis=1) <= ROUNDING * sizes[:, 0]
-    value, gamma = np.where(rank_one, np.maximum(*sides), value), np.where(rank_one, 0, gamma)
-    return np.where(sizes[:, 0] > 0, value, np.linalg.norm(R, 2, axis=(1, 2))), np.where(
-        sizes[:, 0] > 0, gamma, 1
-    )
+    real, general = sizes[:, 0] == 0, sizes[:, 1:].sum(axis=1) > ROUNDING * sizes[:, 0]
+    u, v, R = U[:, :, :1] * ~real[:, None, None], Vh[:, :1], G.real
+    sides = R - u @ (u.swapaxes(1, 2) @ R), R - R @ v.swapaxes(1, 2) @ v
+    value, gamma = np.linalg.norm(sides, 2, axis=(2, 3)).max(axis=0), 1.0 * real
+    if len(rest := G[general]):
+        value[general], gamma[general] = least(rest, lambda gamma: second(rest, gamma), _ZOOMS)
+    return value, gamma
 
 # %% ../../nbs/api/bounds/05_real_radius.ipynb #ce76b835
 _REAL = 1e-7  # G counts as real where Im G is this part of its change over the local width
@@ -85,7 +84,7 @@ def _doubled(form: AxisForm, gamma: float) -> AxisForm:
     before, after = np.kron(W * [[1, -1], [-1, 1]], np.eye(m)), np.kron(W, np.eye(p))
     return AxisForm(A, B @ before, after @ C, after @ D @ before, form.condition)
 
-# %% ../../nbs/api/bounds/05_real_radius.ipynb #422565bd
+# %% ../../nbs/api/bounds/05_real_radius.ipynb #18d6356c
 _LEAST_GAMMA = 1e-4  # below this, rounding spoils the eigenvalue problem
 _ABOVE = 1e-7  # the level that is tested, relative to the best value found
 _FINE = 0.05  # the spacing of the grid in blurred bands, relative to the distance to the poles
@@ -97,7 +96,7 @@ def _cut(
     """The parts of `bands` where the second singular value of P_gamma passes `level`; the blurred parts."""
     crossings = level_set(response, level, lambda form: _doubled(form, gamma))
     blurred, cuts = common(crossings, bands), np.append(crossings, response.resonances)
-    if len(blurred := blurred[~is_sharp(response, blurred)]):
+    if len(blurred := blurred[np.diff(blurred)[:, 0] > _FINE * response.widths(blurred[:, 0])]):
         cuts = np.append(cuts, divided(blurred, response.grid(bands.max(), _FINE)))
     pieces = divided(bands, cuts)
     pieces = pieces[pieces[:, 1] - pieces[:, 0] > _REAL * response.widths(pieces[:, 0])]

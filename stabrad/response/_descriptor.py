@@ -137,7 +137,7 @@ def _complement(
             copy[:, some] -= M @ (X - lu.solve(change @ X))
     return _shaken(found, rng)
 
-# %% ../../nbs/api/response/07_descriptor.ipynb #ef4b0ad2
+# %% ../../nbs/api/response/07_descriptor.ipynb #e08a39d6
 _SPARSE_FROM = 50  # algebraic equations; fewer are quicker one by one
 _MOST_DENSE = 2500  # variables, for three dense copies in about 300 MB
 
@@ -157,8 +157,9 @@ def _array(W: Matrix, E: Matrix, rng: np.random.Generator) -> np.ndarray:
             E = E[np.setdiff1d(np.arange(n), rows)][:, np.setdiff1d(np.arange(n), columns)]
     if found is None and n > _MOST_DENSE:
         raise InputError(
-            "The algebraic equations cannot be solved for the algebraic variables: the pencil sE - A is singular, "
-            f"or has an index above 1. That is only resolved for up to {_MOST_DENSE} variables, and there are {n}."
+            "The algebraic equations cannot be solved for the algebraic variables: the pencil sE - A is "
+            f"singular, or has an index above 1. That is only resolved for up to {_MOST_DENSE} variables, "
+            f"and there are {n}. Remove the constraints from the model."
         )
     found = _shaken(np.array([dense(W)] * _COPIES), rng) if found is None else found
     E = np.pad(dense(E), ((0, found.shape[1] - E.shape[0]), (0, 0)))

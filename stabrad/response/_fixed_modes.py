@@ -38,8 +38,9 @@ class _Cluster(NamedTuple):
         T, Y, Z, _ = self
         return abs(Y @ A - T @ Y) + abs(Y) @ change, abs(A @ Z - Z @ T) + change @ abs(Z)
 
-# %% ../../nbs/api/response/08_fixed_modes.ipynb #6ffa9c33
-_APART = 100  # the distance to the other eigenvalues, over the cluster's own uncertainty
+# %% ../../nbs/api/response/08_fixed_modes.ipynb #d1ca48d1
+_APART = 100  # the distance to the other eigenvalues, over what either side can move
+_POWER_STEPS = 8
 
 
 def _cluster_near(A: np.ndarray, change: np.ndarray, value: complex) -> _Cluster:
@@ -48,8 +49,11 @@ def _cluster_near(A: np.ndarray, change: np.ndarray, value: complex) -> _Cluster
     inside = values == values[abs(values - value).argmin()]
     for _ in values:
         cluster, distances = _Cluster.of(T, Q, inside), abs(values[:, None] - values[inside]).min(axis=1)
-        gap = distances[~inside].min(initial=np.inf)
-        if inside.all() or _APART * (abs(cluster.Y) @ cluster.slack(A, change)[1]).sum(axis=0).max() < gap:
+        gap, x = distances[~inside].min(initial=np.inf), np.ones(len(A))
+        for _ in range(_POWER_STEPS):
+            x = _APART * abs(cluster.R) @ (change @ x)
+        own = (abs(cluster.Y) @ cluster.slack(A, change)[1]).sum(axis=0).max()
+        if inside.all() or (_APART * own < gap and x.max() < 1):
             break
         inside = distances <= 2 * gap
     return cluster
@@ -91,7 +95,7 @@ def _kept_states(P: np.ndarray, count: int) -> np.ndarray:
         P = P - np.outer(P[:, i], P[i] / P[i, i])
     return kept
 
-# %% ../../nbs/api/response/08_fixed_modes.ipynb #969c2106
+# %% ../../nbs/api/response/08_fixed_modes.ipynb #9f329b4a
 class Deflation(NamedTuple):
     """The system without some modes is (W A V, W B, C V)."""
 
@@ -102,7 +106,7 @@ class Deflation(NamedTuple):
 
 
 def deflation(M: np.ndarray, n: int, noise: np.ndarray, value: complex) -> Deflation | None:
-    """How to remove the modes at `value` from M = [[A, B], [C, D]], with n states; None unless they are fixed."""
+    """How to remove the modes at `value` from M = [[A, B], [C, D]], of n states; None unless fixed."""
     change = noise + FIXED * abs(M)
     with np.errstate(all="ignore"):  # a cluster that is too small may overflow, and then grows
         cluster = _cluster_near(M[:n, :n], change[:n, :n], value)

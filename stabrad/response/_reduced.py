@@ -56,7 +56,7 @@ class ReducedPlant(DensePlant):
                 "cannot follow. Let it act on differential equations, and see only differential variables."
             )
 
-# %% ../../nbs/api/response/09_reduced.ipynb #5c02e151
+# %% ../../nbs/api/response/09_reduced.ipynb #2d69152c
 class Improper(InputError):
     """G grows without limit at high frequency, within a loop of the free entries."""
 
@@ -95,7 +95,8 @@ def _refusal(given: ClosedLoop, order: int, fixed_modes: tuple[complex, ...]) ->
     if _closed_order(given) <= order:
         return Improper(f"{cause}, and the radius of such a loop cannot be computed. {remedy}")
     error = ZeroRadius(
-        f"{cause}. An arbitrarily small Δ brings in an unstable pole from infinity, so the radius is 0. {remedy}"
+        f"{cause}. An arbitrarily small Δ brings in an unstable pole from infinity, "
+        f"so the radius is 0. {remedy}"
     )
     error.fixed_modes = fixed_modes
     return error

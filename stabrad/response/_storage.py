@@ -99,7 +99,7 @@ def without_idle_ports(B: Matrix, C: Matrix, pattern: Pattern) -> tuple[Matrix, 
     inputs, outputs, used = used_ports(pattern)
     return (B, C, pattern) if used is pattern else (B[:, inputs], C[outputs], used)
 
-# %% ../../nbs/api/response/04_storage.ipynb #c3d07fc0
+# %% ../../nbs/api/response/04_storage.ipynb #3f947c98
 _SCALES = 1e-30, 1e30  # within these, no product that the methods form overflows
 
 
@@ -108,8 +108,9 @@ def _in_range(plant: Plant) -> Plant:
     for name, size in (("A", A + plant.region.origin), ("B and C", np.sqrt(B) * np.sqrt(C))):
         if size and not _SCALES[0] <= size <= _SCALES[1]:
             raise InputError(
-                f"Even in balanced states the largest entry of {name} is about {size:.0e}, outside the range from "
-                f"{_SCALES[0]:g} to {_SCALES[1]:g} that is supported. Change the units of time or of the signals."
+                f"Even in balanced states the largest entry of {name} is about {size:.0e}, outside "
+                f"the range from {_SCALES[0]:g} to {_SCALES[1]:g} that is supported. "
+                "Change the units of time or of the signals."
             )
     return plant
 

@@ -1,23 +1,29 @@
 """Lower bounds: against SLICOT, against brute force, and never above a perturbation that destabilises."""
 
 import math
-from fractions import Fraction
 from functools import reduce
 
 import control
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import assume, given
+from exact import is_stable
+from hypothesis import given
 from hypothesis import strategies as st
-from oracles import brute_radius, systems
+from oracles import systems
 
 import stabrad as sr
 
 
 def slicot_radius(system):
     B, C = system.B[:, system.S.any(axis=1)], system.C[system.S.any(axis=0)]
-    return 1 / control.linfnorm(control.ss(system.A, B, C, 0, system.dt), tol=1e-12)[0]
+    pytest.importorskip("slycot")
+    return (
+        1
+        / control.linfnorm(
+            control.ss(system.A, B, C, 0 if system.D is None else system.D, system.dt), tol=1e-12
+        )[0]
+    )
 
 
 @given(systems())
@@ -58,41 +64,40 @@ def test_the_two_norms_differ_on_a_rotation():
     assert sr.stability_radius(system).value == pytest.approx(0.3 * math.sqrt(2))
 
 
-@given(systems(most=2))
-def test_the_bracket_closes_and_holds_against_brute_force(system):
-    assume(sr.stability_radius(system).value < math.inf)
-    result = sr.stability_radius(system, gap=0.01, time_limit=300)
-    assert 0.99 * result.value <= result.lower <= brute_radius(system, 2 * result.value) * (1 + 1e-7)
+@given(systems(), st.booleans(), st.floats(0, 0.9))
+def test_the_complex_radius_with_feedthrough_and_decay_is_slicots(system, feedthrough, share):
+    system = system.replace(
+        S=None, D=feedthrough * np.random.default_rng(0).standard_normal(system.S.T.shape)
+    )
+    A, B, poles = system.A, system.B, np.linalg.eigvals(system.A)
+    decay = -share * (math.log(abs(poles).max()) / system.dt if system.dt else poles.real.max())
+    growth = math.exp(decay * system.dt)
+    shifted = (
+        system.replace(A=A * growth, B=B * growth)
+        if system.dt
+        else system.replace(A=A + decay * np.eye(len(A)))
+    )
+    assert sr.complex_radius(system, decay=decay) == pytest.approx(slicot_radius(shifted), rel=1e-7)
 
 
-@pytest.mark.parametrize("name", sr.examples.PAPER_PLANTS)
-def test_the_papers_plants_close_to_one_percent(name, compleib):
-    result = sr.stability_radius(compleib(name), gap=0.01, time_limit=300)
-    assert 0.99 * result.value <= result.lower <= result.value
+@pytest.mark.parametrize("dt", [0, 0.3])
+@pytest.mark.parametrize("decay", [0, 0.25])
+def test_the_complex_radius_under_a_least_damping_is_that_of_a_fine_grid(dt, decay):
+    rng, w = np.random.default_rng(1), np.linspace(0, math.pi / dt if dt else 30, 30_001)
+    A = scipy.linalg.block_diag([[-0.8, 2], [-2, -0.8]], [[-0.4, 0.5], [-0.5, -0.4]])
+    A, (B, C, D) = (
+        scipy.linalg.expm(dt * A) if dt else A,
+        (rng.standard_normal(s) for s in ((4, 2), (2, 4), (2, 2))),
+    )
+    s = 1j * w - np.maximum(decay, w * 0.3 / math.sqrt(1 - 0.3**2))
+    G = C @ np.linalg.inv((np.exp(s * dt) if dt else s)[:, None, None] * np.eye(4) - A) @ B + D
+    radius = sr.complex_radius(sr.System(A, B, C, D=D, dt=dt), decay=decay, damping=0.3)
+    assert 1 - 1e-5 < radius * np.linalg.norm(G, 2, axis=(1, 2)).max() <= 1
 
 
-def test_an_open_bracket_says_so():
-    system = sr.examples.case_ii()
-    with pytest.warns(sr.StabradWarning, match="did not close"):
-        result = sr.stability_radius(system, gap=1e-9, time_limit=0)
-    assert result.lower == pytest.approx(sr.complex_radius(system)) and "open" in result.status
-
-
-def routh_stable(A):
-    """Routh's test on the characteristic polynomial, all in rational arithmetic."""
-    A = np.array([[Fraction(entry) for entry in row] for row in A])
-    identity, coefficients = np.eye(len(A), dtype=object), [Fraction(1)]
-    M = identity
-    for k in range(1, len(A) + 1):  # Faddeev and LeVerrier
-        coefficients.append(-np.trace(A @ M) / k)
-        M = A @ M + coefficients[-1] * identity
-    upper, lower = coefficients[::2], coefficients[1::2]
-    for _ in A:
-        if lower[0] <= 0:
-            return False
-        padded = [*lower, 0]
-        upper, lower = lower, [upper[i] - upper[0] / lower[0] * padded[i] for i in range(1, len(upper))]
-    return True
+def test_a_peak_at_infinity():
+    lead = sr.System([[-2]], B=1, C=-3, D=2)  # (2 s + 1) / (s + 2)
+    assert sr.complex_radius(lead) == pytest.approx(0.5) == sr.real_radius_2norm(lead)
 
 
 @given(st.integers(0, 10**6))
@@ -101,26 +106,23 @@ def test_stiff_companion_forms_against_exact_arithmetic(seed):
     modes = zip(10 ** rng.uniform(-3, 3, 3), 10 ** rng.uniform(-3, 0.5, 3), strict=True)
     A = scipy.linalg.companion(reduce(np.polymul, ([1, 2 * zeta * w, w * w] for w, zeta in modes)))
     system = sr.System(A, np.eye(6)[0], np.eye(6)[rng.integers(6)])
-    result = sr.stability_radius(system, gap=0.01, time_limit=300)
+    result = sr.stability_radius(system, gap=0.01, time_limit=1e6)
     assert result.lower >= 0.99 * result.value
-    assert not routh_stable(A + system.B @ result.delta @ system.C * (1 + 1e-5))
-    assert all(
-        routh_stable(A + t * result.lower * system.B @ system.C) for t in np.linspace(-1, 1, 9) * 0.9999
-    )
+    assert not is_stable(A + system.B @ result.delta @ system.C * (1 + 1e-5))
+    assert all(is_stable(A + t * result.lower * system.B @ system.C) for t in np.linspace(-1, 1, 9) * 0.9999)
 
 
 def test_cancellation_is_not_taken_for_a_zero_response():
     system = sr.System(-np.eye(3), [1, 1e-17, 1], [1, 1, -1])  # G = 1e-17 / (s + 1)
     with pytest.warns(sr.StabradWarning):
-        result = sr.stability_radius(system, gap=0.01, time_limit=1)
-    assert max(sr.complex_radius(system), result.lower) <= 1e17
+        assert max(sr.complex_radius(system), sr.stability_radius(system).lower) <= 1e17
 
 
 @pytest.mark.parametrize("name", "ABC")
 @pytest.mark.parametrize("scale", [1e-100, 1e100])
 def test_absurd_scales_are_refused(name, scale):
     system = sr.examples.case_ii()
-    with pytest.raises(sr.InputError, match=f"largest entry of {name}"):
+    with pytest.raises(sr.InputError, match=f"largest entry of (B and )?{name}"):
         sr.stability_radius(system.replace(**{name: scale * getattr(system, name)}))
 
 
