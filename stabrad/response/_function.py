@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['FunctionPlant']
 
-# %% ../../nbs/api/response/20_function.ipynb #248c8db9
+# %% ../../nbs/api/response/20_function.ipynb #9201068e
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import scipy.linalg
@@ -23,9 +23,9 @@ from stabrad.system import (
     Pattern,
     Problem,
     characteristic_polynomial,
+    drifts_of,
     fractional_form,
     matrix_at,
-    pattern_of,
 )
 
 # %% ../../nbs/api/response/20_function.ipynb #cd81b39c
@@ -63,7 +63,7 @@ def _derivatives(model: ParametricSystem, drifts: Drifts, theta: np.ndarray) -> 
     widths = (points[:k] - points[k:]).diagonal()
     return (ends[:k] - ends[k:]) / np.where(widths, widths, 1)[:, None, None]
 
-# %% ../../nbs/api/response/20_function.ipynb #1902a0ee
+# %% ../../nbs/api/response/20_function.ipynb #768f8b88
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FunctionPlant(DensePlant):
     """The plant of a ParametricSystem. Its B and C are zero, and stand for nothing."""
@@ -78,16 +78,16 @@ class FunctionPlant(DensePlant):
                 "ignore_fixed_modes needs the B and C of a System. "
                 "For a ParametricSystem, leave the fixed mode out of the function's model."
             )
-        model, drifts = problem.system, pattern_of(problem.system)
+        model, drifts = problem.system, drifts_of(problem.system)
         units, n = scipy.linalg.lapack.dgebal(model.A, scale=1)[3], len(model.A)
         matrices = model.A / units[:, None] * units, np.zeros((n, 1)), np.zeros((drifts.size, n))
         pattern = Pattern(drifts.rows, drifts.columns, drifts.shape)
         return cls(*matrices, pattern, problem.region, units, norm=problem.norm, model=model)
 
     @cached_property
-    def drifts(self) -> Any:
+    def drifts(self) -> Drifts:
         """The model's `Drifts`, with the spans `below` and `above`."""
-        return pattern_of(self.model)
+        return drifts_of(self.model)
 
     @property
     def fractional(self) -> FractionalForm:

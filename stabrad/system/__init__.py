@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['System', 'Parameter', 'ParametricSystem', 'feedback']
 
-# %% ../../nbs/api/system/00_overview.ipynb #ebf63c35
+# %% ../../nbs/api/system/00_overview.ipynb #39c048f6
 from ._descriptor import sample_time, without_mass
 from ._feedback import feedback
 from ._labels import labelled, signal_names
@@ -16,7 +16,7 @@ from ._norm import Norm
 from ._norm_frobenius import FROBENIUS
 from ._norm_max import MAX
 from ._parameter import Parameter
-from ._parametric import Drifts, ParametricSystem, matrix_at
+from ._parametric import Drifts, ParametricSystem, drifts_of, matrix_at
 from ._pattern import Parameters, Pattern
 from ._polynomial import characteristic_polynomial
 from ._problem import NORMS, Problem, region_for, region_of

@@ -27,22 +27,22 @@ class Model:
     def __delattr__(self, name: str) -> NoReturn:
         self.__setattr__(name, None)
 
-# %% ../../nbs/api/system/18_model.ipynb #5d41ee2d
+# %% ../../nbs/api/system/18_model.ipynb #37ddd640
 _T = TypeVar("_T")
 
 
 def pattern_of(model: Model) -> Pattern:
     """The free entries of the model's Δ."""
-    return model._pattern
+    return model._pattern  # noqa: SLF001
 
 
 def parameters_of(model: Model) -> Parameters | None:
     """What the free entries stand for, where the model knows."""
-    return model._parameters
+    return model._parameters  # noqa: SLF001
 
 
 def default_norm(model: Model) -> str:
-    return model._default_norm
+    return model._default_norm  # noqa: SLF001
 
 
 def cached(model: Model, key: Hashable, build: Callable[[], _T]) -> _T:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['characteristic_polynomial']
 
-# %% ../../nbs/api/system/28_polynomial.ipynb #b4fbdd1e
+# %% ../../nbs/api/system/28_polynomial.ipynb #e0bcf119
 import math
 from collections import defaultdict
 from decimal import Decimal, localcontext
@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..progress import out_of_time
 from ._ordering import Rows
-from ._parametric import ParametricSystem
+from ._parametric import ParametricSystem, drifts_of
 from ._traced import Terms, Trace
 from ._tracing import confirming_drifts, formula_of, fractional_form
 
@@ -110,9 +110,9 @@ def _dense(p: _Sparse, count: int) -> np.ndarray:
     P[tuple(powers)] = [c for c, _ in p.values()]
     return P
 
-# %% ../../nbs/api/system/28_polynomial.ipynb #494f9e4a
+# %% ../../nbs/api/system/28_polynomial.ipynb #be272041
 def _coefficients(model: ParametricSystem) -> np.ndarray:
-    (trace, rows), drifts, multiplier = formula_of(model), model._pattern, _Multiplier()
+    (trace, rows), drifts, multiplier = formula_of(model), drifts_of(model), _Multiplier()
     if 2**drifts.size > _MOST_COEFFICIENTS or any(atom[0] == "inverse" for atom in trace.atoms):
         raise _TooLarge
     with localcontext(prec=_DIGITS):

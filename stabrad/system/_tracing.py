@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FractionalForm', 'formula_of', 'confirming_drifts', 'fractional_form']
 
-# %% ../../nbs/api/system/27_tracing.ipynb #e0b38639
+# %% ../../nbs/api/system/27_tracing.ipynb #c6a0af69
 import textwrap
 import traceback
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from ._channels import Form
 from ._feedback import state_matrix
 from ._model import cached
 from ._ordering import Rows, smallest_form
-from ._parametric import ParametricSystem
+from ._parametric import ParametricSystem, drifts_of
 from ._traced import ONLY_FLOATS, NotRational, Trace, terms_of
 from ._tracing_numpy import for_tracing
 
@@ -75,7 +75,7 @@ def formula_of(model: ParametricSystem) -> tuple[Trace, Rows]:
         fixed = {name: for_tracing(value, {}) for name, value in model.fixed.items()}
         return _traced(for_tracing(model.function, {}), fixed, names)
 
-# %% ../../nbs/api/system/27_tracing.ipynb #ee249a3a
+# %% ../../nbs/api/system/27_tracing.ipynb #74143a91
 def _balanced(form: Form) -> Form:
     """The form with each channel scaled by a power of two, so that its row and its column are alike."""
     n = len(form.A)
@@ -85,7 +85,7 @@ def _balanced(form: Form) -> Form:
 
 
 def _build(model: ParametricSystem) -> FractionalForm:
-    drifts, one = model._pattern, np.ones((1, 1))
+    drifts, one = drifts_of(model), np.ones((1, 1))
     spans = np.maximum(drifts.below, drifts.above)
     each = [
         Form(drifts.nominal[q] * one, span * one, one, 0 * one, np.array([q])) for q, span in enumerate(spans)
