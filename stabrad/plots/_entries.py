@@ -133,7 +133,11 @@ def places_in_a(system: Any) -> Pattern | None:
         return Pattern(rows, columns, system.A.shape)
     return None
 
-# %% ../../nbs/api/plots/06_entries.ipynb #e3ad20ef
+# %% ../../nbs/api/plots/06_entries.ipynb #6295ab39
+def _is_identity(M: Any) -> bool:
+    return M.shape[0] == M.shape[1] == (M != 0).sum() and (M.diagonal() == 1).all()
+
+
 def _map_of(result: _Change, system: Any) -> _Map | None:
     if not isinstance(system, System):
         return None
@@ -143,12 +147,14 @@ def _map_of(result: _Change, system: Any) -> _Map | None:
     if isinstance(result, ControllabilityRadius):
         of = "[A B]" if result.kind in ("controllability", "stabilizability") else "[A; C]"
         return replace(plain, axes=(f"row of {of}", f"column of {of}"))
+    in_a: dict[str, Any] = {"axes": ("row of A", "column of A"), "names": (system.states,) * 2}
     if known is None:
-        return plain
+        direct = _is_identity(system.B) and _is_identity(system.C) and not (system.inputs or system.outputs)
+        return replace(plain, **in_a) if direct else plain
     if (places := places_in_a(system)) is None:
         return None
     labels = tuple("" if name.startswith("A[") else name for name in known.names)
-    named = _Map(places, known.changes(theta), ("row of A", "column of A"), (system.states,) * 2, labels)
+    named = _Map(places, known.changes(theta), labels=labels, **in_a)
     if known.nominal is None or not known.nominal.all():
         return named
     return replace(named, changes=100 * named.changes / known.nominal, unit="%")

@@ -6,7 +6,7 @@
 __all__ = ['GAP', 'PROOF_SECONDS', 'Verdict', 'Loaded', 'is_open', 'Analysis', 'effort', 'in_other_norms', 'approximations',
            'lost', 'norm_verdict', 'with_proof', 'design_verdict']
 
-# %% ../../nbs/api/widgets/02_analysis.ipynb #d764256d
+# %% ../../nbs/api/widgets/02_analysis.ipynb #87260daa
 import copy
 import math
 import threading
@@ -22,7 +22,7 @@ from ..plots import natural_norm, number
 from ..radius import stability_radius, tightened
 from ..response import plant_of
 from ..results import Design, Radius, rounded
-from ..system import NORMS, Problem, System
+from ..system import NORMS, Problem
 from ._worker import Cancelled, Pending, Step
 
 # %% ../../nbs/api/widgets/02_analysis.ipynb #da952154
@@ -58,9 +58,8 @@ class _Results:
     def has(self, key: Hashable) -> bool:
         return key in self.steps and self.steps[key].done
 
-# %% ../../nbs/api/widgets/02_analysis.ipynb #bfca639c
+# %% ../../nbs/api/widgets/02_analysis.ipynb #947c2ca7
 GAP, PROOF_SECONDS = 0.01, 5.0
-_NO_PROOF = 0.999  # a gap that the first bound closes, so that the search's answer is not held up
 _FEW_STATES = 16  # up to here a search takes a moment
 
 
@@ -93,8 +92,7 @@ class Analysis(_Results):
 
     def searched(self, label: str = "Finding the radius", **options: Hashable) -> Radius:
         """A radius by the search, before any long proof."""
-        quick = {} if isinstance(self.model, System) else {"gap": _NO_PROOF}
-        return self.ask(label, stability_radius, **quick, **options)
+        return self.ask(label, stability_radius, **options)
 
     def best(self, radius: Radius) -> Radius:
         """A radius as its last finished proof has left it."""

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['NormTab']
 
-# %% ../../nbs/api/widgets/05_norm_tab.ipynb #1fa922a4
+# %% ../../nbs/api/widgets/05_norm_tab.ipynb #9351c8c5
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
@@ -17,16 +18,18 @@ from matplotlib.axes import Axes
 from ..plots import COLORS, INK, NAMES, number, plot_abscissa, poles_at_norm, poles_of_radius
 from ..radius import stability_radius, worst_abscissa
 from ..results import Abscissa, Radius
+from ..system import System
 from ._analysis import Analysis, approximations, norm_verdict
 from ._page import Slider, Tab, explanation, line, reveal
 
-# %% ../../nbs/api/widgets/05_norm_tab.ipynb #04812870
+# %% ../../nbs/api/widgets/05_norm_tab.ipynb #bf853759
 _RANGES = (1.5, 3, 6)  # the slider's end, in radii
 _STEPS = (2, 5, 10, 20, 50, 100, 300)  # SLA's steps to a radius
 
 
-def _positions(states: int, end: float) -> np.ndarray:
+def _positions(model: Any, end: float) -> np.ndarray:
     """The slider's positions, in radii."""
+    states = model.A.shape[0] if isinstance(model, System) else math.inf
     count = 60 if states <= 16 else 30 if states <= 60 else 12
     return np.arange(count + 1) / (count / end)
 
@@ -53,7 +56,7 @@ def _code(shown: Abscissa, curves: list[Abscissa], beta: float | None) -> list[s
         "sr.plots.plot_abscissa(curves, radii=[radius, *radii])",
     ]
 
-# %% ../../nbs/api/widgets/05_norm_tab.ipynb #8401f3df
+# %% ../../nbs/api/widgets/05_norm_tab.ipynb #d11f21e1
 _ABOUT = (
     "The <i>abscissa</i> says how far the worst pole is beyond the boundary: below zero, all is well. "
     "The <i>search</i> looks everywhere for the worst drift. <i>LA</i>, the linear approximation, estimates "
@@ -106,7 +109,7 @@ class NormTab(Tab):
             self.poles.show(analysis, locus.draw)
             self.code = ["radius.plot()"]
         radius, model = analysis.prove(), analysis.model
-        key, gammas = (self.end.value, analysis.scale), _positions(model.A.shape[0], self.end.value)
+        key, gammas = (self.end.value, analysis.scale), _positions(model, self.end.value)
         search = partial(worst_abscissa, model, analysis.scale * gammas, **analysis.options)
         return _agreeing(analysis.get(key, "Finding the worst of each size", search), radius), key
 
@@ -120,7 +123,8 @@ class NormTab(Tab):
         def frame(ax: Axes) -> None:
             self._plane = widest.frame(ax, *middle.spectra)
 
-        last = np.flatnonzero(np.isfinite(curve.value)).max()
+        singular = analysis.radius.frequency in (None, math.inf)  # the poles at the radius fit on no axes
+        last = np.flatnonzero(np.isfinite(curve.value) & ~(singular & (curve.gamma >= analysis.scale))).max()
         widest, middle, shown = poles(last), poles(last // 2), poles(index)
         self.poles.show((analysis, key), frame, lambda ax: shown.marks(self._plane), index)
 

@@ -73,7 +73,7 @@ class _Row:
         if abs(self.slider.value - self.value) > 0.51 * self.slider.step:
             self.value = self.slider.value
 
-# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #17a71e91
+# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #230310c0
 def _values_verdict(analysis: Analysis, values: dict[str, float], poles: np.ndarray) -> Verdict:
     radius, problem = analysis.radius, analysis.problem
     size = problem.norm.of(analysis.model.drift(values))
@@ -83,7 +83,11 @@ def _values_verdict(analysis: Analysis, values: dict[str, float], poles: np.ndar
         else "These are the nominal values"
     )
     if radius.delta is not None and np.allclose(analysis.model.drift(values), radius.delta, 1e-6, 1e-6):
-        return "bad", "The worst case.", f"{at}, and on the boundary."
+        return (
+            "bad",
+            "The worst case.",
+            f"{at}, and {'where the model fails' if radius.frequency is None else 'on the boundary'}.",
+        )
     if not np.isfinite(poles).all():
         return "bad", "No poles.", f"{at}, where the model is singular or not defined."
     worst = poles[problem.region.margin(poles).argmax()]
