@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Scalings', 'Inequality', 'proven_target', 'Program', 'Proof', 'best_proof', 'BoundedReal']
 
-# %% ../../nbs/api/design/11_bounded_real.ipynb #46597177
+# %% ../../nbs/api/design/11_bounded_real.ipynb #f09edb17
 import math
 import warnings
 from dataclasses import dataclass
@@ -21,10 +21,10 @@ from ._constraints import MET, Measure, Trial, constraints_of
 from ._operator import Operator
 from ..errors import InputError
 from ..progress import out_of_time, seconds_left
-from ..response import ROUNDING, Plant, plant_of
+from ..response import ROUNDING, DenseResponse, Plant, plant_of
 from ..system import dense
 
-# %% ../../nbs/api/design/11_bounded_real.ipynb #e39a203b
+# %% ../../nbs/api/design/11_bounded_real.ipynb #a305ea66
 class Scalings(NamedTuple):
     """How P and the weights t enter R and Q."""
 
@@ -43,17 +43,18 @@ class Scalings(NamedTuple):
         lengths = np.array([plant.norm.euclidean(int(k)) for k in S.sum(axis=1) @ member[:m]])
         return cls(S.T * plant.norm.euclidean(pattern.size) ** 2, member[:m], member[m:] * lengths**2)
 
-    def weights(self, P: Any, t: Any, library: Any = np) -> tuple[Any, Any]:
-        """R, and the diagonal of Q for a target of 1. `library` is NumPy or CVXPY."""
-        return P + library.diag(self.inputs @ t), self.rows @ library.diag(P) + self.outputs @ t
+    def weights(self, P: Any, t: Any) -> tuple[Any, Any]:
+        """R, and the diagonal of Q for a target of 1, from arrays or from CVXPY's variables."""
+        R = P + sum(t[b] * np.diag(block) for b, block in enumerate(self.inputs.T))
+        return R, self.outputs @ t + sum(P[i, i] * read for i, read in enumerate(self.rows.T))
 
-# %% ../../nbs/api/design/11_bounded_real.ipynb #48dbe542
+# %% ../../nbs/api/design/11_bounded_real.ipynb #3d0c61d0
 _OBSERVED = 1e-2  # the weight of the states beside the outputs, so that unseen states keep a scale
 
 
 @dataclass(frozen=True, eq=False)
 class Inequality:
-    """The bounded-real inequality of one design, on the vector of x, u and the Schur complement's variable."""
+    """The inequality of one design, on the vector of x, u and the Schur complement's variable."""
 
     flow: np.ndarray  # gives w
     lead: np.ndarray  # gives x, and the part of the Schur complement that multiplies w
@@ -97,7 +98,7 @@ def proven_target(loop: Inequality, scalings: Scalings, X: np.ndarray, P: np.nda
     top = scipy.linalg.eigh(outputs, room, eigvals_only=True)[-1]
     return (1 - ROUNDING * len(M)) / math.sqrt(top) if top > 0 else 0.0
 
-# %% ../../nbs/api/design/11_bounded_real.ipynb #af11d8af
+# %% ../../nbs/api/design/11_bounded_real.ipynb #ca9438e8
 _STRICT = 1e-7  # how far below zero the solver must keep the matrix, against its own tolerance of 1e-8
 _SHRINK = 0.01  # no entry of Q may fall below this part of its last value, so that none collapses at once
 
@@ -127,7 +128,7 @@ class Program:
         self.data = flow, flow_ahead, squares, last, least = [
             cp.Parameter(shape) for shape in [(n, size), (n, size), (size**2, p), (size, size), p]
         ]
-        R, q = scalings.weights(P, t, cp)
+        R, q = scalings.weights(P, t)
         half = np.eye(size, n) @ X @ flow + like.extra.T @ X @ flow_ahead
         M = half + half.T - like.u.T @ R @ like.u - like.extra.T @ X @ like.extra
         M += cp.reshape(squares @ q, (size, size), order="C") + self.growth * last
@@ -135,7 +136,7 @@ class Program:
         self.problem = cp.Problem(cp.Maximize(self.growth), self.needs)
 
     def solve(self, loop: Inequality, q: np.ndarray) -> list[np.ndarray] | None:
-        """X, P, t, mu and the inequality's multiplier, whatever the solver's status; None where it has none."""
+        """X, P, t, mu and the inequality's multiplier, if the solver has any, whatever its status."""
         cp, squares = _cvxpy(), np.einsum("ji,jk->ikj", loop.y, loop.y)
         values = (
             loop.flow,
@@ -187,7 +188,7 @@ def best_proof(
         radius *= max(factor, math.sqrt(np.clip(1 + growth, 0.1, 10)))
     return best
 
-# %% ../../nbs/api/design/11_bounded_real.ipynb #c0121426
+# %% ../../nbs/api/design/11_bounded_real.ipynb #15408eac
 _LARGEST = 60  # rows of the inequality; the solver's time grows with their sixth power
 
 
@@ -202,12 +203,12 @@ class BoundedReal(Measure):
         plant = plant_of(operator.problem)
         if plant.region.damping:
             raise InputError("A design by method='convex' cannot take damping. Use method='search'.")
-        (n, m), rows = plant.B.shape, plant.B.shape[0] * (1 + plant.region.origin) + plant.B.shape[1]
-        if rows > _LARGEST or not plant.complete:
+        n, m = plant.B.shape
+        if (rows := n * (1 + plant.region.origin) + m) > _LARGEST or not plant.complete:
             raise InputError(
-                f"With {n} states and {m} inputs, method='convex' would need a matrix inequality of {rows:g} rows, and it "
-                f"takes at most {_LARGEST}. Only a symmetric system whose changes are symmetric, or a positive "
-                "one whose changes are diagonal, may be of any size. Use method='search'."
+                f"With {n} states and {m} inputs, method='convex' needs a matrix inequality of {rows:g} "
+                f"rows, and takes at most {_LARGEST}. Only a symmetric system whose changes are symmetric, "
+                "or a positive one whose changes are diagonal, may be of any size. Use method='search'."
             )
         self.small, self.scalings = rows <= _LARGEST // 4, Scalings.of(plant)
         self.program = Program(Inequality.of(plant, 1), self.scalings)
@@ -215,7 +216,7 @@ class BoundedReal(Measure):
     def _guess(self, plant: Plant, near: Trial | None) -> tuple[float, np.ndarray]:
         if near is not None:
             return near.critical[0].radius, near.critical[0].q
-        gain = bounds.peak_gain(plant.response).gain * plant.norm.euclidean(plant.pattern.size)
+        gain = bounds.peak_gain(DenseResponse(plant)).gain * plant.norm.euclidean(plant.pattern.size)
         return 1 / gain if gain else self.target, self.scalings.outputs.sum(axis=1)
 
     def at(self, x: np.ndarray, near: Trial | None = None) -> Trial | None:

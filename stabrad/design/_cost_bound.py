@@ -50,7 +50,7 @@ def _solve(E: Matrix, F: Matrix) -> Matrix | None:
     except np.linalg.LinAlgError:
         return None
 
-# %% ../../nbs/api/design/09_cost_bound.ipynb #b601b9cd
+# %% ../../nbs/api/design/09_cost_bound.ipynb #77b0548c
 def _same(one: Matrix, other: Matrix) -> bool:
     return one.shape == other.shape and not (sp.csr_array(one) != sp.csr_array(other)).nnz
 
@@ -80,7 +80,9 @@ def embedding(system: System, free: System) -> Matrix | None:
     E, F = weights @ E, weights @ F
     if (T := _solve(E, F)) is None:
         return None
-    return T if (row_norms((E @ T - F).T) <= 8 * ROUNDING * row_norms(F.T)).all() else None
+    lengths = row_norms(F.T)
+    x = np.random.default_rng(0).standard_normal(len(lengths)) / np.where(lengths > 0, lengths, 1)
+    return T if np.linalg.norm(E @ (T @ x) - F @ x) <= 8 * ROUNDING * np.linalg.norm(x * lengths) else None
 
 # %% ../../nbs/api/design/09_cost_bound.ipynb #30f83324
 def _norm_bound(T: Matrix) -> float:

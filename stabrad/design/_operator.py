@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['structure', 'box', 'Operator']
 
-# %% ../../nbs/api/design/02_operator.ipynb #06e3236e
+# %% ../../nbs/api/design/02_operator.ipynb #557fdc3c
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -17,7 +17,17 @@ import scipy.sparse as sp
 from ._variables import Poles, Variables
 from ..errors import InputError
 from ..response import Plant, plant_of, row_norms, thin
-from ..system import Matrix, Problem, System, dense, described, is_weighted, parameters_of, pattern_of
+from stabrad.system import (
+    Matrix,
+    Problem,
+    System,
+    dense,
+    described,
+    is_weighted,
+    parameters_of,
+    pattern_of,
+    signal_names,
+)
 
 # %% ../../nbs/api/design/02_operator.ipynb #70a001d0
 def structure(system: System, B: Any, C: Any, S: Any) -> System:
@@ -112,7 +122,7 @@ def _ports(free: System) -> tuple[Matrix, Matrix]:
         )
     return sp.csr_array(B), sp.csr_array(C)
 
-# %% ../../nbs/api/design/02_operator.ipynb #c5be2439
+# %% ../../nbs/api/design/02_operator.ipynb #0ccae832
 @dataclass(frozen=True, eq=False)
 class Operator(Variables):
     """The free entries of Δ_o, as design variables."""
@@ -127,6 +137,9 @@ class Operator(Variables):
         """The operator that a user's arguments describe, for a Problem or a System."""
         problem = problem if isinstance(problem, Problem) else Problem.of(problem)
         free = structure(problem.system, B, C, S)
+        for side in limits if isinstance(limits, tuple) else [limits]:  # a table's labels must be in order
+            if getattr(side, "ndim", 0) == 2:
+                signal_names({"S": side}, inputs=free.inputs, outputs=free.outputs)
         low, high, basis = _tied(free, *box(free, limits))
         plant_of(problem).require_affine(*(ports := _ports(free)))
         return cls(problem, low, high, free, basis, ports)

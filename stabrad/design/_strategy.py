@@ -36,7 +36,7 @@ def cheapest(runs: Multistart, warm: np.ndarray | None, is_least: Callable[[Tria
     if runs.met and true_radius and measure.small and not is_least(runs.best):
         undercut(runs)
 
-# %% ../../nbs/api/design/15_strategy.ipynb #b02c1d41
+# %% ../../nbs/api/design/15_strategy.ipynb #a28e1686
 _INSIDE = 0.1
 _LEAST_UNIT = 1e-4  # of the size of A, for a pole that is on the boundary
 _FLOOR = -30.0  # the least exponent, so that a far worse design does not underflow
@@ -64,21 +64,21 @@ class Nominal(Measure):
 def stabilised(variables: Variables, seed: int, bar: Progress) -> np.ndarray:
     """A stable design near the start; or else the least unstable one that is found."""
     measure = Nominal(variables, seed)
-    if (origin := measure.at(variables.start)) is None:
+    if measure.plant(variables.start) is not None or (origin := measure.at(variables.start)) is None:
         return variables.start
     runs = Multistart(measure, origin, bar)
     cheapest(runs, None, lambda trial: True)
     return runs.best.x
 
-# %% ../../nbs/api/design/15_strategy.ipynb #7c08c136
+# %% ../../nbs/api/design/15_strategy.ipynb #17aac899
 _LEAP, _CREEP, _SAME = 4.0, 1.03, 1 - 5e-4  # factors on the best radius so far
-_MOST_TARGETS = 12
+_MOST_TARGETS, _LARGEST = 12, 1e12
 _FAR_CHEAPER = 0.9
 
 
 def widest(runs_for: Callable[[float], Multistart], radius: float) -> Multistart:
-    """The runs whose best design has the widest radius. `radius` is about that of the start."""
-    factor, x = _LEAP, None
+    """The runs whose best design has the widest radius. `radius` is a guess at that of the start."""
+    factor, x, radius = _LEAP, None, min(runs_for(radius).radius, _LARGEST)
     for _ in range(_MOST_TARGETS):
         runs = runs_for(factor * radius)
         if factor == _LEAP:

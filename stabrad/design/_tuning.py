@@ -61,8 +61,8 @@ def _pole_rates(
         moved.append(found[abs(found - poles[:, None]).argmin(axis=1)])
     return (moved[1] - moved[0]) / (ends[1] - ends[0])
 
-# %% ../../nbs/api/design/10_tuning.ipynb #37b29c3f
-_ON_LIMIT = 1e-9  # of the span: a gain this near to a limit is given the limit's exact value
+# %% ../../nbs/api/design/10_tuning.ipynb #4449cacf
+_ON_LIMIT = 3e-8  # of the span: a gain this near to a limit is given the limit's exact value
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['PRINTED_DESIGNS', 'figure_3', 'figure_4', 'table_2']
 
-# %% ../../nbs/api/validation/04_design.ipynb #a7c3abe0
+# %% ../../nbs/api/validation/04_design.ipynb #dd5fab16
 from collections.abc import Iterable
 
 import numpy as np
 
 from ..design import redesign, tradeoff
-from ..errors import checked_count, checked_number
+from ..errors import InputError, checked_count, checked_number
 from ..plots import INK, NAMES
 from ..progress import Progress
 from ..radius import stability_radius
@@ -76,7 +76,7 @@ def figure_4(points: int = 11, *, progress: bool = True) -> Chart:
     """
     return _design_figure(4, "Case II", points, progress)
 
-# %% ../../nbs/api/validation/04_design.ipynb #bdcc09cc
+# %% ../../nbs/api/validation/04_design.ipynb #0f252af7
 _INCREASE = 1.2
 PRINTED_DESIGNS = {  # cost by LA, cost by SLA, seconds for LA, seconds for SLA
     "kp_full": (0.045, 0.043, 0.689, 21.939),
@@ -98,10 +98,11 @@ _DESIGN_COLUMNS = (
     "problem printed_target target least_cost cost_search radius_search lower_search met_search "
     "printed_cost_la cost_la own_la radius_la converged_la met_la "
     "printed_cost_sla cost_sla own_sla radius_sla converged_sla met_sla "
-    "time_search printed_time_la time_la printed_time_sla time_sla note"
+    "cost_convex radius_convex lower_convex met_convex "
+    "time_search time_convex printed_time_la time_la printed_time_sla time_sla note"
 )
 
-# %% ../../nbs/api/validation/04_design.ipynb #74853a50
+# %% ../../nbs/api/validation/04_design.ipynb #5008a446
 def _designs(system: System, gap: float, progress: bool) -> Row:
     radius = quietly(stability_radius, system).value
     row, messages = {"target": _INCREASE * radius, "least_cost": (_INCREASE - 1) * radius}, {}
@@ -114,14 +115,19 @@ def _designs(system: System, gap: float, progress: bool) -> Row:
             row[f"own_{m}"] = quietly(stability_radius, design.system, m).value
             row[f"converged_{m}"] = design.converged
         messages[NAMES[m]] = "" if design.converged else design.message
-    return row | {"note": notes(**messages)}
+    try:
+        design, row["time_convex"] = timed(redesign, system, row["target"], "convex", progress=progress)
+    except (ImportError, InputError) as error:
+        return row | {"note": notes(**messages, convex=str(error))}
+    row |= {"cost_convex": design.cost, "met_convex": design.target_met, "note": notes(**messages)}
+    return row | {"radius_convex": design.radius.value, "lower_convex": design.radius.lower}
 
-# %% ../../nbs/api/validation/04_design.ipynb #c28f2d63
+# %% ../../nbs/api/validation/04_design.ipynb #1b80c93b
 def table_2(problems: Iterable[str] | None = None, *, gap: float = 0.01, progress: bool = True) -> Table:
     """Table II: each method's cost of raising the radius by 20%, and the radius that its design achieves.
 
     No design that meets `target` costs less than `least_cost`. Each `radius_*` is by "search", and
-    `lower_search` is what is proven of the design by "search". `own_*` is the radius as the designing
+    `lower_*` is what is proven of the design. `own_*` is the radius as the designing
     method sees it, `converged_*` says whether it solved its own problem, and `met_*` whether `radius_*`
     reaches the target. Times are CPU seconds, and include that check.
 
