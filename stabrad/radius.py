@@ -161,7 +161,7 @@ def _result(problem: Problem, search: Search, notes: list[str]) -> Radius:
     fields = {"message": message, "gradient": gradient, **asked(problem, search.plant.fixed_modes)}
     return Radius(value, delta, frequency, lower, value, "search", problem.system, **fields)
 
-# %% ../nbs/api/radius.ipynb #d1fe5eb1
+# %% ../nbs/api/radius.ipynb #8e329301
 def _can_prove(search: Search) -> bool:
     return search.plant.provable and all(part.loop.plant.complete for part in search.parts)
 
@@ -174,9 +174,14 @@ def _zero(problem: Problem, why: ZeroRadius) -> Radius:
 
 
 def radius_of(
-    problem: Problem, gap: float | None = None, start: Any = None, seed: int = 0, progress: bool = True
+    problem: Problem,
+    gap: float | None = None,
+    start: Any = None,
+    seed: int = 0,
+    progress: bool = True,
+    prove: bool = True,
 ) -> Radius:
-    """The radius of a problem by the search and the proof, within the deadline that surrounds the call."""
+    """The radius by the search and, if `prove`, the proof, within the deadline that surrounds the call."""
     try:
         plant, theta = plant_of(problem), _start(problem, start)
     except ZeroRadius as error:
@@ -189,7 +194,7 @@ def radius_of(
     if why := _untraced(plant):
         warned = [] if gap is None else [why]
     else:
-        why = _prove(search, gap, progress) if _can_prove(search) else ""
+        why = _prove(search, gap, progress) if prove and _can_prove(search) else ""
         warned = [f"{why} What is proven is in the result's lower and upper."] * bool(why)
     for doubt in warned + _doubts(search):
         warn(doubt)

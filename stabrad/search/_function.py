@@ -220,14 +220,15 @@ def _try_zeros(found: ShortList) -> None:
         if abs(zeros[i]) < found.cap and np.isinf(plant.matrices(theta[None])).any():
             found.offer(theta, math.inf)
 
-# %% ../../nbs/api/search/06_function.ipynb #38b0072c
+# %% ../../nbs/api/search/06_function.ipynb #8000366f
 _ROUNDS, _STEPS = 4, 12
 
 
 def search_function(found: ShortList) -> None:
     """Add the crossings of a function of parameters to `found`."""
     directions, plant, before = _directions(found), found.plant, math.nan
-    _sample(found, directions, _NORMS)
+    if found.cap == math.inf:
+        _sample(found, directions, _NORMS)
     _try_zeros(found)
     for _ in range(_ROUNDS):
         if found.done or before <= 2 * found.cap:
