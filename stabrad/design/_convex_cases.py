@@ -20,7 +20,10 @@ from ._variables import Variables
 from ..response import ROUNDING, plant_of
 from ..system import Matrix, pattern_of
 
-# %% ../../nbs/api/design/12_convex_cases.ipynb #7861ea8a
+# %% ../../nbs/api/design/12_convex_cases.ipynb #99724f55
+_SAME = 1e-12  # entries agree if they differ by no more than this part of themselves
+
+
 def _change(variables: Variables) -> Matrix | None:
     """What a random design adds to A, where the system is a plain A + BΔC."""
     system = variables.problem.system
@@ -32,7 +35,7 @@ def _change(variables: Variables) -> Matrix | None:
 
 
 def _agree(one: Matrix, other: Matrix) -> bool:
-    return bool(abs(one - other).max() <= ROUNDING * abs(one).max())
+    return bool((abs(one - other) - _SAME * abs(one)).max() <= 0)
 
 
 def is_symmetric(variables: Variables) -> bool:
@@ -65,7 +68,10 @@ def dual_bound(variables: Variables, c: float, h: np.ndarray) -> float:
     x = variables.clip(-h)
     return math.sqrt(2 * max(c + x @ (x / 2 + h) * (1 + ROUNDING), 0))
 
-# %% ../../nbs/api/design/12_convex_cases.ipynb #971c82ad
+# %% ../../nbs/api/design/12_convex_cases.ipynb #75a79eea
+_LOG_RANGE = 1e3  # a residual counts by the logarithm of the ratio of two entries of an eigenvector
+
+
 def _perron_cut(operator: Operator, x: np.ndarray, theta: np.ndarray) -> tuple[float, np.ndarray]:
     """The c and h of the cut at the design x and this perturbation."""
     plant = plant_of(operator.problem_at(x))
@@ -75,7 +81,8 @@ def _perron_cut(operator: Operator, x: np.ndarray, theta: np.ndarray) -> tuple[f
     y = y / (y @ z)
     yM, Mz = y @ plant.A + (y @ B) @ K @ C, plant.A @ z + B @ (K @ (C @ z))
     value, h = y @ Mz, operator.derivative(plant, y, z)
-    error = abs(yM - value * y) @ z + y @ abs(Mz - value * z) + ROUNDING * (y @ abs(plant.A) @ z + abs(s))
+    residual = abs(yM - value * y) @ z + y @ abs(Mz - value * z)
+    error = _LOG_RANGE * residual + ROUNDING * (y @ abs(plant.A) @ z + abs(s))
     return value - s - error - h @ x, h
 
 

@@ -122,7 +122,7 @@ def _widest(solver: Solver, bar: Progress) -> Outcome:
     runs = widest(lambda target: _runs(solver, target, bar), guess)
     return _outcome(solver, runs, math.inf)._replace(converged=not out_of_time())
 
-# %% ../../nbs/api/design/16_solving.ipynb #2af9d380
+# %% ../../nbs/api/design/16_solving.ipynb #06b7ed9b
 _MANY_INPUTS = 40
 
 
@@ -150,7 +150,9 @@ def solve(solver: Solver, request: Request) -> Outcome:
     try:
         if request.aim == math.inf:
             return _widest(solver, request.bar)
-        dual = solver.symmetric and solver.before.value < request.aim and request.target < math.inf
+        real = solver.variables.problem.region.real_frequencies  # only there do the cuts see a failure
+        seen = all(each.frequency in real for each in (solver.before, request.missed or solver.before))
+        dual = seen and solver.symmetric and solver.before.value < request.aim and request.target < math.inf
         return (_by_either if dual else _by_descent)(solver, request)
     except _NoStart:
         x = request.warm if request.missed else None

@@ -131,13 +131,13 @@ def _released(operator: Operator, x: np.ndarray, groups: list[Weak], rng: np.ran
     vectors = np.vstack([V.toarray(), rng.uniform(0.9, 1, V.shape[1])])
     return _on_all_states(operator, vectors, np.append(points, points[0]), x)
 
-# %% ../../nbs/api/design/14_symmetric.ipynb #861f9560
-_SHORT = 0.1  # the length of a new vector, beside the longest
+# %% ../../nbs/api/design/14_symmetric.ipynb #0bd3dc1f
+_SHORT, _NOTHING = 0.1, 1e-6  # beside the longest vector: a new one's length, and a dropped one's energy
 
 
 def _joined(live: Cuts, new: Weak) -> Cuts:
     energy, operator = live.energy(live.V.data), live.operator
-    kept = energy > _SHORT**6 * energy.max()
+    kept = energy > _NOTHING * energy.max()
     V = sp.vstack([live.V[kept], _SHORT * math.sqrt(energy.max()) * new.V], "csr")
     return Cuts(
         operator,
@@ -145,10 +145,10 @@ def _joined(live: Cuts, new: Weak) -> Cuts:
         np.append(live.points[kept], new.points),
     )
 
-# %% ../../nbs/api/design/14_symmetric.ipynb #d8afb20b
+# %% ../../nbs/api/design/14_symmetric.ipynb #e554f256
 def _broken(live: Cuts, groups: list[Weak], aim: float, slack: float) -> Weak:
     energy, own = live.energy(live.V.data), groups[0].r
-    kept = energy > _SHORT**6 * energy.max()
+    kept = energy > _NOTHING * energy.max()
     below = (1 - slack) * min(aim, own[kept].min())
     return _among(groups, np.concatenate([(own < aim) & ~kept, *(each.r < below for each in groups[1:])]))
 
@@ -182,7 +182,7 @@ def _scaled_back(
     theta = needed * operator.problem.norm.steepest(pattern_of(system).outer(v @ system.B, system.C @ v))
     return Outcome(x * (needed - first) / (weak.r.min() - first), needed, False, theta)
 
-# %% ../../nbs/api/design/14_symmetric.ipynb #42ca781b
+# %% ../../nbs/api/design/14_symmetric.ipynb #16b644ca
 _MOST_ROUNDS = 8
 _CLOSE, _CONVERGED = 5e-5, 0.02  # relative gaps between the cost and its bound: sought, and accepted
 _ENOUGH = 6e4  # the vectors' entries, summed over the rounds, after which the wider gap is enough
@@ -212,13 +212,10 @@ def solve_dual(
         bar.advance()
         if (new := _scaled_back(operator, x, weak, first, spared)) and np.linalg.norm(new.x) < cost:
             best, cost = new, float(np.linalg.norm(new.x))
-        if cost <= lowers[1] * (1 + (_CONVERGED if work > _ENOUGH else _CLOSE)) or (
-            large and done > 1 and cost < math.inf
-        ):
+        close = cost <= lowers[1] * (1 + (_CONVERGED if work > _ENOUGH else _CLOSE))
+        if close or (large and done > 1 and cost < math.inf):
             break
         live = _joined(live, _broken(live, groups, aim, _AHEAD if large else _CLOSE / 10))
-        aim = (
-            spared
-            * np.clip(aim / max(weak.r.min(), aim / 2), 1 + _CLOSE / 100, 1 + _AHEAD / 2 * 3**done) ** 2
-        )
+        shortfall = aim / max(weak.r.min(), aim / 2) - 1
+        aim = spared * (1 + np.clip(2 * shortfall, _CLOSE / 50, _AHEAD * 3**done))
     return best._replace(lower=float(lowers[0]), converged=cost <= lowers[1] * (1 + _CONVERGED))

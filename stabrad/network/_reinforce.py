@@ -21,7 +21,7 @@ from ._graph import Graph, added
 from ..results import Design
 from ..system import System, described, pattern_of
 
-# %% ../../nbs/api/network/05_reinforce.ipynb #0c7b9b14
+# %% ../../nbs/api/network/05_reinforce.ipynb #b0f727ac
 def _limits(graph: Graph, edges: np.ndarray, limits: Any, keep_signs: bool) -> np.ndarray:
     """The least and the greatest change of each of `edges`, as two rows."""
 
@@ -56,7 +56,7 @@ def _limits(graph: Graph, edges: np.ndarray, limits: Any, keep_signs: bool) -> n
 
 def reinforce(
     system: System,
-    target: float,
+    target: float | str,
     method: str = "search",
     *,
     edges: Any = None,
@@ -67,14 +67,15 @@ def reinforce(
     """The cheapest change of weights that is found to raise a network's radius to `target`.
 
     The cost is the Euclidean norm of the changes. Check the result's `target_met`, and read it with
-    its `ranking()`, `weights` or `draw`.
+    its `ranking()`, `weights` or `draw`. For an undirected network the problem is convex, and
+    `cost_lower` says how near the design is to the cheapest of all.
 
     Parameters
     ----------
     system : System
         One that `from_graph` built.
-    target : float
-    method : {"search", "la", "sla"}
+    target : float or "max"
+    method : {"search", "convex", "la", "sla"}
     edges : collection of (u, v), optional
         The edges that you can change. By default the system's free edges.
     limits : float, (low, high), or a mapping from (u, v) to either, optional
@@ -82,7 +83,7 @@ def reinforce(
     keep_signs : bool
         Whether a weight must stop at zero. A weight of zero counts as positive.
     **options
-        For `redesign`: `beta`, `gap`, `time_limit`, `seed`, `progress`.
+        For `redesign`: `norm`, `decay`, `gap`, `time_limit`, `seed`, `progress` and the like.
 
     Returns
     -------

@@ -40,7 +40,11 @@ def test_a_full_pattern_reaches_the_complex_radius():
 
 def test_a_large_general_system_is_refused():
     with pytest.raises(sr.InputError, match="at most 60"):
-        sr.redesign(sr.System(np.diag(np.linspace(-1, -2, 61)) - np.eye(61, k=1) / 9, np.ones(61), np.ones(61)), 9, "convex")
+        sr.redesign(
+            sr.System(np.diag(np.linspace(-1, -2, 61)) - np.eye(61, k=1) / 9, np.ones(61), np.ones(61)),
+            9,
+            "convex",
+        )
 
 
 def test_only_the_inequality_needs_cvxpy(monkeypatch):
@@ -76,8 +80,12 @@ def test_a_large_directed_ring_is_shifted_evenly():
     identity = sp.eye_array(n := 800, format="csr")
     ring = sp.eye_array(n, k=1) + sp.eye_array(n, k=1 - n)
     even = np.ones(n) / np.sqrt(n)
-    design = sr.redesign(sr.System(ring - 2 * identity, even, even), 1.5, "convex", B=identity, C=identity, S=identity)
-    assert design.target_met and design.cost_proven and design.cost == pytest.approx(0.5 * np.sqrt(n), rel=1e-4)
+    design = sr.redesign(
+        sr.System(ring - 2 * identity, even, even), 1.5, "convex", B=identity, C=identity, S=identity
+    )
+    assert (
+        design.target_met and design.cost_proven and design.cost == pytest.approx(0.5 * np.sqrt(n), rel=1e-4)
+    )
 
 
 def test_duality_proves_a_target_out_of_reach():
@@ -99,7 +107,17 @@ def test_every_weak_edge_of_a_long_line_is_lifted():
 def test_a_uniform_ring_guards_every_place():
     """By symmetry and convexity, the cheapest design changes all edges alike."""
     ring = from_graph(nx.cycle_graph(50), "adjacency", decay=3)
-    target = sr.stability_radius(ring.replace(A=0.8 * (ring.A + 3 * sp.eye_array(50)) - 3 * sp.eye_array(50))).value
+    target = sr.stability_radius(
+        ring.replace(A=0.8 * (ring.A + 3 * sp.eye_array(50)) - 3 * sp.eye_array(50))
+    ).value
     design, least = reinforce(ring, target), 0.2 * np.sqrt(50)
     assert design.target_met and design.converged and design.cost_lower <= least * (1 + 1e-6)
     assert least * (1 - 1e-4) <= design.cost <= 1.002 * least
+
+
+def test_a_complex_crossing_of_a_symmetric_matrix_gives_no_false_bound():
+    """Skew entries make the poles complex, where the cuts of a symmetric system see nothing."""
+    system = sr.System(-np.eye(2), S=[[0, 1], [1, 0]])
+    design = sr.redesign(system, 0.9, S=np.eye(2), damping=0.9)
+    shifted = -0.9 / np.sqrt(2) * 0.9 / np.sqrt(1 - 0.81)  # the real part at which the damping is 0.9
+    assert design.target_met and design.cost_lower <= design.cost <= np.sqrt(2) * (-1 - shifted) * (1 + 1e-5)

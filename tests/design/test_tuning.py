@@ -58,12 +58,16 @@ def test_a_limit_just_beyond_the_target_still_gives_a_proof():
 def test_a_target_out_of_reach_names_the_limits_that_bind():
     design = sr.redesign(PI, 3.9, tune={"kp": (0.5, 2), "ki": (1, 2)})
     assert not design.target_met and design.radius.value == pytest.approx(3)
-    assert design.binding == (("kp", "upper"), ("ki", "lower")) and "kp at its upper limit 2" in design.message
+    assert (
+        design.binding == (("kp", "upper"), ("ki", "lower")) and "kp at its upper limit 2" in design.message
+    )
 
 
 def test_the_widest_margin_between_the_limits():
     """The two ways to fail are equally near at k = 3.5."""
-    model = sr.ParametricSystem(lambda d, k: [1, 3, 3, 1 + d + k], {"d": sr.Parameter(0, plus_minus=1), "k": 7})
+    model = sr.ParametricSystem(
+        lambda d, k: [1, 3, 3, 1 + d + k], {"d": sr.Parameter(0, plus_minus=1), "k": 7}
+    )
     design = sr.redesign(model, "max", tune={"k": (0, 10)})
     assert design.widest and design.target_met and not design.binding and "No limit binds" in design.message
     assert design.radius.value == pytest.approx(4.5, rel=1e-3)
@@ -87,13 +91,17 @@ def test_no_gains_are_stable():
 
 
 def test_a_region_in_discrete_time():
-    model = sr.ParametricSystem(lambda a, k: [[a - k]], {"a": sr.Parameter(1, plus_minus=0.1), "k": 0}, dt=0.5)
+    model = sr.ParametricSystem(
+        lambda a, k: [[a - k]], {"a": sr.Parameter(1, plus_minus=0.1), "k": 0}, dt=0.5
+    )
     design = sr.redesign(model, 2, tune={"k": (0, 1)}, decay=1)
     assert design.values["k"] == pytest.approx(1.2 - math.exp(-0.5), rel=1e-5)
 
 
 def test_a_pole_through_infinity_is_a_constraint():
-    model = sr.ParametricSystem(lambda m, extra: [m + extra, 1], {"m": sr.Parameter(1, percent=50), "extra": 0})
+    model = sr.ParametricSystem(
+        lambda m, extra: [m + extra, 1], {"m": sr.Parameter(1, percent=50), "extra": 0}
+    )
     assert sr.redesign(model, 3, tune={"extra": (0, 2)}).values["extra"] == pytest.approx(0.5, rel=1e-4)
 
 
@@ -182,7 +190,10 @@ def test_bounds_that_meet_prove_both_the_target_and_the_cost():
     "system, arguments, cause",
     [
         (OSCILLATOR, {"tune": {"k": (0, 1)}}, "tune is for a ParametricSystem"),
-        *[(OSCILLATOR, {"method": each, "damping": 0.01}, "take damping") for each in ("la", "sla", "convex")],
+        *[
+            (OSCILLATOR, {"method": each, "damping": 0.01}, "take damping")
+            for each in ("la", "sla", "convex")
+        ],
         (OSCILLATOR, {"method": "sla", "norm": "max"}, "norm='max'"),
         (sr.System([[-1.0]], D=[[0.25]]), {"method": "sla"}, "feedthrough D"),
     ],
