@@ -6,7 +6,7 @@
 __all__ = ['GAP', 'PROOF_SECONDS', 'Verdict', 'Loaded', 'is_open', 'Analysis', 'effort', 'in_other_norms', 'approximations',
            'lost', 'norm_verdict', 'with_proof', 'design_verdict']
 
-# %% ../../nbs/api/widgets/02_analysis.ipynb #87260daa
+# %% ../../nbs/api/widgets/02_analysis.ipynb #849f46a0
 import copy
 import math
 import threading
@@ -19,10 +19,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..plots import natural_norm, number
-from ..radius import stability_radius, tightened
+from ..radius import radius_of, stability_radius, tightened
 from ..response import plant_of
 from ..results import Design, Radius, rounded
-from ..system import NORMS, Problem
+from ..system import NORMS, Problem, System
 from ._worker import Cancelled, Pending, Step
 
 # %% ../../nbs/api/widgets/02_analysis.ipynb #da952154
@@ -58,9 +58,15 @@ class _Results:
     def has(self, key: Hashable) -> bool:
         return key in self.steps and self.steps[key].done
 
-# %% ../../nbs/api/widgets/02_analysis.ipynb #947c2ca7
+# %% ../../nbs/api/widgets/02_analysis.ipynb #871aadef
 GAP, PROOF_SECONDS = 0.01, 5.0
 _FEW_STATES = 16  # up to here a search takes a moment
+
+
+def _searched(model: Any, **options: Any) -> Radius:
+    if isinstance(model, System):
+        return stability_radius(model, **options)
+    return radius_of(Problem.of(model, **options), prove=False)  # even the default proof may take a minute
 
 
 def is_open(radius: Radius) -> bool:
@@ -92,7 +98,7 @@ class Analysis(_Results):
 
     def searched(self, label: str = "Finding the radius", **options: Hashable) -> Radius:
         """A radius by the search, before any long proof."""
-        return self.ask(label, stability_radius, **options)
+        return self.ask(label, _searched, **options)
 
     def best(self, radius: Radius) -> Radius:
         """A radius as its last finished proof has left it."""

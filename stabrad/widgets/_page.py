@@ -362,13 +362,17 @@ class Grid(w.GridBox):
         self._built = matrix, rows, columns
         refill(self, cells)
 
-# %% ../../nbs/api/widgets/04_page.ipynb #e29bcf3a
+# %% ../../nbs/api/widgets/04_page.ipynb #0865600b
 _MOST_LISTED = 100
 
 
 class PairPicker(w.HBox):
     def __init__(self, page: Page) -> None:
         super().__init__([page.dropdown(text, ()) for text in ("Region over", "and")])
+
+    def clear(self) -> None:
+        self.children[0].options = ()
+        reveal(self, False)
 
     def choose(self, radius: Radius) -> list[int]:
         """The two free entries that are chosen. The same one twice gives way to another."""

@@ -97,7 +97,7 @@ def _values_verdict(analysis: Analysis, values: dict[str, float], poles: np.ndar
     headline = "Within the limit." if radius.decay or radius.damping else "Stable."
     return "good", headline, f"{at}. The pole nearest the boundary is {pole}."
 
-# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #83e078bc
+# %% ../../nbs/api/widgets/07_parameter_tab.ipynb #2fa4daea
 _HEADINGS = ("", "Value", "Tolerance", "", "Share")
 _ABOUT = (
     "The tolerances form a box, and the radius is the factor by which it can grow and still fit in the "
@@ -133,7 +133,7 @@ class ParameterTab(Tab):
         refill(
             self.table, [*map(explanation, _HEADINGS), *(c for row in self.rows.values() for c in row.cells)]
         )
-        self.pair.children[0].options = ()
+        self.pair.clear()
 
     def _go(self, values: dict[str, float] | None) -> None:
         for name, row in self.rows.items():
@@ -170,6 +170,7 @@ class ParameterTab(Tab):
             "radius.plot()",
         ]
         self._show_poles(analysis, radius, poles)
+        radius = analysis.prove()
         if len(theta) > 1:
             self._show_region(analysis, [radius, *in_other_norms(analysis)], theta)
 

@@ -135,7 +135,7 @@ def _summary(system: System, radii: Sequence[Radius]) -> str:
         rows.append((name, number(each.value, 6), claim(each)))
     return table(rows)
 
-# %% ../../nbs/api/widgets/06_pattern_tab.ipynb #48d7461d
+# %% ../../nbs/api/widgets/06_pattern_tab.ipynb #94ecd174
 class PatternTab(Tab):
     heading = "What drifts"
 
@@ -148,6 +148,9 @@ class PatternTab(Tab):
         self.heat, self.ranking, self.region = self.pictures(3)
         top = line(self.editor, self.verdict, align="flex-start")
         self.children = top, self.choices, line(self.heat, self.ranking, self.region), explanation(_ABOUT)
+
+    def reset(self, analysis: Analysis) -> None:
+        self.pair.clear()
 
     def show(self, analysis: Analysis) -> None:
         self.editor.show()

@@ -41,10 +41,10 @@ class _Gain:
     def show(self, old: float, new: float | None) -> None:
         self.now.value = number(old, 5) + ("" if new is None else f" → <b>{number(new, 5)}</b>")
 
-# %% ../../nbs/api/widgets/09_tune_tab.ipynb #a9158e4b
+# %% ../../nbs/api/widgets/09_tune_tab.ipynb #14685b45
 def _first_target(analysis: Analysis) -> float:
     with suppress(UnstableError):
-        if 1 < analysis.radius.value < math.inf:
+        if 1 < analysis.prove().value < math.inf:
             return float(f"{1.25 * analysis.radius.value:.2g}")
     return 1.25
 

@@ -448,6 +448,17 @@ def test_the_server_refuses_before_it_starts(tmp_path, monkeypatch):
         _serve.serve()
 
 
+def test_the_served_page_takes_an_operator_and_a_question(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sr.save(SCALAR, "lag.npz")
+    np.savez("operator.npz", B=[[2.0]])
+    explorer = _serve.page(str(tmp_path), ["lag.npz", "", "operator.npz"], {"decay": 0.5})
+    open_tab(explorer, 2)
+    assert explorer.radius.value == pytest.approx(0.5) and explorer.design.cost == pytest.approx(0.05)
+    with pytest.raises(sr.InputError, match="Tune tab"):
+        _serve.read(None, "servo", "operator.npz")
+
+
 def test_the_advice_suits_an_environment_without_pip(monkeypatch):
     monkeypatch.setitem(sys.modules, "pip", None)
     for uv, advice in (("/bin/uv", "uv pip install --python"), (None, "-m ensurepip")):
