@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SparseLoop', 'NoModes', 'SparseStructure', 'SparsePlant']
 
-# %% ../../nbs/api/response/15_sparse.ipynb #cacc8fa8
+# %% ../../nbs/api/response/15_sparse.ipynb #1caec21d
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -21,11 +21,19 @@ from ._deflation import Deflation
 from ._lyapunov import Energy, dominance, energies, is_diagonal, is_semidefinite, is_symmetric
 from ._plant import EPS, NUDGE, ROUNDING, Eigenvectors, Plant, Solve
 from ._shift_invert import SHARP, modes_near
-from ._solvers import Krylov, corrected, factorise, memory_limit, prefers_krylov, solver_from
+from stabrad.response._solvers import (
+    Krylov,
+    corrected,
+    factorise,
+    memory_limit,
+    prefers_krylov,
+    require_affordable,
+    solver_from,
+)
 from ._sparse_stability import unproven_stability, unstable_mode
 from ..system import Matrix, dense
 
-# %% ../../nbs/api/response/15_sparse.ipynb #2733f22c
+# %% ../../nbs/api/response/15_sparse.ipynb #e6e00776
 _LOW_RANK = 32
 _BYTES_PER_ENTRY = 200  # of B Δ C, with its copies and its share of the LU factors
 
@@ -83,6 +91,8 @@ class SparseLoop(Plant):
             M = M - sp.csr_array(B) @ sp.csr_array(K) @ sp.csr_array(C)
 
         def direct() -> Solve:
+            if self.iterative:
+                require_affordable(M)
             regular, left, right = self.deflation.pinned(M, U, V, self.size)
             key = s if factors or theta is None else object()  # only nominal factors can be used again
             if (last := vars(self).get("last_factors")) is None or last[0] != key:
@@ -120,7 +130,7 @@ class SparseLoop(Plant):
         E = None if plant.E is None else plant.E.tocsr()
         return replace(plant, A=plant.A.tocsr(), E=E, weights=1.0, deflation=self.deflation.transposed())
 
-# %% ../../nbs/api/response/15_sparse.ipynb #8b2cc0c2
+# %% ../../nbs/api/response/15_sparse.ipynb #b6d67a25
 def _one_signed(M: Matrix) -> bool:
     """Whether no column has entries of both signs."""
     return not (((M > 0).sum(axis=0) > 0) & ((M < 0).sum(axis=0) > 0)).any()
@@ -139,7 +149,8 @@ def _stays_symmetric(plant: "SparseStructure") -> bool:
         return False
     if (pattern.rows == pattern.columns).all():
         return True
-    return not region.origin and not region.damping and is_symmetric(pattern.unpack(np.ones(pattern.size)))
+    S = pattern.unpack(np.ones(pattern.size))
+    return not region.origin and not region.damping and not (S != S.T).sum()
 
 # %% ../../nbs/api/response/15_sparse.ipynb #dfa7fdeb
 _DENSE_SECONDS = 4e-9  # times n³: about what a dense eigenvalue decomposition takes

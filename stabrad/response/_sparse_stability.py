@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['has_cheap_proof', 'unstable_mode', 'unproven_stability']
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #e9b389f4
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #bd6b0966
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -17,18 +17,19 @@ from ..progress import out_of_time
 from ._blocks import Blocks
 from ._deflation import fixed_by
 from ._dense import FIXED_HINT, require_stable_blocks
+from ._lyapunov import reaches_consensus
 from ._plant import NUDGE, ROUNDING, refusal
 from ._shift_invert import ROUGH, SHARP, Mode, Shifted, modes_near, outermost
 
 if TYPE_CHECKING:
     from stabrad.response._sparse import SparsePlant
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #cad60dce
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #73bde14a
 _SMALL_BLOCK = 200  # states; the dense test then costs at most 0.3 ms a state
 
 
 def has_cheap_proof(plant: "SparsePlant") -> bool:
-    return plant.dominance is not None or bool(plant.energies)
+    return plant.dominance is not None or bool(plant.energies) or reaches_consensus(plant)
 
 
 def _stable_by_blocks(plant: "SparsePlant") -> bool:

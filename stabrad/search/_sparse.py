@@ -233,7 +233,7 @@ def _search_wide(found: Candidates, plant: SparsePlant, shifts: list[complex]) -
     ]:
         found.explore_at(float(frequency), 4, 15, 1)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #1bc4d027
+# %% ../../nbs/api/search/07_sparse.ipynb #c5219eab
 _QUICK, _THOROUGH = 2e4, 5e5  # discs along the boundary, times states
 _EXPOSED = 12  # modes
 _UNSETTLED = (
@@ -269,7 +269,7 @@ def search_sparse(found: Candidates, plant: SparsePlant, warm: bool = True) -> N
     """Add a sparse plant's crossings to `found`, with any reason to doubt that the smallest is among them."""
     m, size = plant.pattern.shape[0], plant.pattern.size
     plant.require_memory()
-    if size > _LARGE_PATTERN and seconds_left() == math.inf and found.limit == math.inf:
+    if size > _LARGE_PATTERN and not plant.real_worst_case and seconds_left() == found.limit == math.inf:
         warn(
             f"With {size:,} free entries the search tries few starts, and may take {size / 4e4:,.0f} s. "
             "Free only the entries that can change, as with S = (A != 0), or set time_limit."

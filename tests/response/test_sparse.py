@@ -85,6 +85,12 @@ def test_a_large_ring_stays_sparse():
     assert sp.issparse(result.delta) and peak < 8 * n * n / 2
 
 
+def test_a_large_ring_with_every_entry_free_has_its_decay_as_radius():
+    ring = sp.eye_array(750, k=1) + sp.eye_array(750, k=-749)
+    result = sr.stability_radius(sr.System(ring + ring.T - 3 * sp.eye_array(750)), progress=False)
+    assert (result.lower, result.value) == pytest.approx((1, 1))
+
+
 def test_a_resonance_far_from_the_origin():
     A = sp.block_diag([[[-0.5, 300], [-300, -0.5]], sp.diags_array(-np.arange(1.0, 801))])
     weights = np.r_[5, 5, np.full(800, 1e-3)]
@@ -285,6 +291,15 @@ def test_a_large_consensus_network_needs_no_factors_and_names_the_option(monkeyp
         sr.stability_radius(system)
     result = sr.stability_radius(system, ignore_fixed_modes=True, progress=False)
     assert (result.lower, result.value) == pytest.approx((1 / resistance, 1 / resistance), rel=1e-6)
+
+
+@pytest.mark.parametrize("rings", [1, 2])
+def test_directed_consensus_is_proven_once_every_part_is_set_aside(rings, always_sparse):
+    ring = sp.eye_array(30, k=1) + sp.eye_array(30, k=-29)
+    system = sr.network.from_graph(sp.block_diag([ring] * rings), "laplacian", free=[(0, 1)])
+    result = sr.stability_radius(system, ignore_fixed_modes=True)
+    assert result.value == pytest.approx(1 + 1 / 29)  # the reciprocals of the weights then sum to zero
+    assert len(result.fixed_modes) == rings and "stability of A" not in result.message
 
 
 def test_a_mode_that_the_ports_touch_is_not_set_aside():
