@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ByScalings']
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #ca0818f0
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #24af4ff9
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from stabrad.bounds._cells import (
     lengths,
     middle,
 )
-from ._channels import Channels, balance
+from ._channels import Channels
 from ._enclosure import ORDER, Enclosure, enclose_bands
 from ._scaling_solver import Basis, Inequality, Scalings, find_scalings
 from ..progress import out_of_time
@@ -135,27 +135,23 @@ def _verified(channels: Channels, bands: np.ndarray, where: _Set, scalings: Scal
     valid[cell] = False
     return valid
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #6f80d7e6
-_UNREAL = 3  # the weight of that fault, beside a scatter of the ratios
-
-
-def _cuts(channels: Channels, M: np.ndarray, L: np.ndarray) -> np.ndarray:
-    """The axis to cut, for cells that have no scalings."""
-    y, weight = M @ L, balance(abs(M).max(axis=1))[:, None] ** 2
-    mixed, inputs, outputs = (L * y.conj()).sum(axis=3), *((abs(x) ** 2).sum(axis=3) + 1e-300 for x in (L, y))
-    unreal, scattered = (
-        (weight * x).sum(axis=(1, 2)) for x in (mixed.imag**2 / outputs, inputs - abs(mixed) ** 2 / outputs)
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #6ac4c172
+def _parameter_to_cut(channels: Channels, M: np.ndarray) -> np.ndarray:
+    loops, own = M * M.swapaxes(2, 3), np.diagonal(M, 0, 2, 3)[..., None]
+    minors = abs(loops - own * own.swapaxes(2, 3)).sum(axis=(1, 3))
+    blame = abs(loops * (1 - np.eye(M.shape[-1]))).sum(axis=(1, 3)) * minors + ROUNDING * abs(own).sum(
+        axis=(1, 3)
     )
-    loops = abs(M * M.swapaxes(2, 3)).sum(axis=(1, 3)) @ channels.owned
-    return np.where(_UNREAL * unreal >= scattered, len(channels.places), loops.argmax(axis=1))
+    return (blame @ channels.owned).argmax(axis=1)
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #d1c0056c
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #667755a9
 class ByScalings:
     """The test by scalings."""
 
     def __init__(self, channels: Channels) -> None:
-        entries = len(channels.owner) ** 2 * float((np.bincount(channels.owner) ** 2).sum())
-        self.channels, self.seconds = channels, 3e-4 + (4e-6 if channels.is_round() else 2e-6) * entries
+        N, J = len(channels.owner), float((np.bincount(channels.owner) ** 2).sum())  # J unknowns in each D
+        with_P = N * N * J * (2e-6 + 5e-8 * J) * channels.is_round()
+        self.channels, self.seconds = channels, 3e-4 + 1.5e-6 * N**3 + 3e-8 * J**3 + with_P
 
     def cuts(self, cells: Cells, level: float) -> np.ndarray:
         channels, box, bands = self.channels, box_of(self.channels, cells), cells.bands
@@ -165,5 +161,5 @@ class ByScalings:
         problem = Inequality(M, (c - e) / h, rho / h) if channels.is_round() else Inequality(M)
         scalings = find_scalings(Basis(channels.owner), problem)
         too_long = scalings.found | (lengths(channels, bands) > 1)
-        cuts = np.where(too_long, len(channels.places), _cuts(channels, M, scalings.L))
+        cuts = np.where(too_long, len(channels.places), _parameter_to_cut(channels, M))
         return np.where(_verified(channels, bands, where, scalings), CLEARED, cuts)

@@ -14,7 +14,7 @@ from ._cells import adjoint
 from ._channels import balance
 from ..progress import out_of_time
 
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #305d1fe7
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #c56adaaa
 class Basis:
     """The Hermitian matrices that are zero between channels of different owners."""
 
@@ -31,14 +31,25 @@ class Basis:
 
     def forms(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """left* E right for each basis matrix E, along a new axis before the last two."""
-        return self.mixed(left.conj()[..., self.rows, :, None] * right[..., self.columns, None, :], -3)
+        return self.mixed(
+            left.conj().take(self.rows, -2)[..., None] * right.take(self.columns, -2)[..., None, :], -3
+        )
+
+    def traces(self, U: np.ndarray) -> np.ndarray:
+        """tr(E U) for each basis matrix E."""
+        return self.mixed(U[..., self.columns, self.rows], -1)
+
+    def pairs(self, U: np.ndarray, V: np.ndarray) -> np.ndarray:
+        """tr(E U F V) for each two basis matrices E and F."""
+        U, V = (M.take(self.columns, -2).take(self.rows, -1) for M in (U, V))
+        return self.mixed(self.mixed(U * V.swapaxes(-1, -2), -1), -2)
 
     def matrix(self, coordinates: np.ndarray) -> np.ndarray:
         M = np.zeros((*coordinates.shape[:-1], self.channels, self.channels), complex)
         M[..., self.rows, self.columns] = self.mixed(coordinates, -1)
         return M
 
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #4cdefa27
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #f8c4dd5d
 class Inequality(NamedTuple):
     """M for each cell and point. For a round norm, also a and rho for each cell and channel."""
 
@@ -50,6 +61,45 @@ class Inequality(NamedTuple):
         return Inequality(self.M[index], *(None if each is None else each[index] for each in self[1:]))
 
 
+def _diagonal(M: np.ndarray) -> np.ndarray:
+    return np.diagonal(M, 0, -2, -1).real
+
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #5497e7f9
+_MIX = np.array([[1, 0], [0.5, 0.5], [0, 1]])  # of the two ends, at each point
+_RIDGE = 1e-14  # beside a unit diagonal: just enough to keep the equations regular
+
+
+def _fit(basis: Basis, gram: np.ndarray, target: np.ndarray, L_D: np.ndarray) -> np.ndarray:
+    """The unknowns of each point, from its normal equations `gram @ x = target`."""
+    J, Y = basis.size, L_D @ adjoint(L_D)
+    gram[..., :J, :J] += basis.pairs(Y, Y).real
+    target[..., :J] += basis.traces(Y).real
+    count, size = len(gram), 2 * target.shape[-1]
+    matrix = (
+        np.tensordot(gram, _MIX[:, None] * _MIX[..., None], (1, 0))
+        .transpose(0, 3, 1, 4, 2)
+        .reshape(count, size, size)
+    )
+    vector = (_MIX.T @ target).reshape(count, size)
+    scale = np.where(_diagonal(matrix) > 0, _diagonal(matrix), 1) ** -0.5
+    matrix = matrix * scale[:, None] * scale[..., None] + _RIDGE * np.eye(size)
+    return _MIX @ (np.linalg.solve(matrix, (vector * scale)[..., None])[..., 0] * scale).reshape(count, 2, -1)
+
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #26e6f894
+def _step_in_box(basis: Basis, problem: Inequality, L: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The unknowns, P (which is zero), and the fitted matrix of each L."""
+    y = problem.M @ L[0]
+    p, q = adjoint(L[0] + y) / 2, L[0] - y
+    W = q @ p
+    same, turned, traces = basis.pairs(W, W), basis.pairs(q @ adjoint(q), adjoint(p) @ p), 2 * basis.traces(W)
+    cross = (turned - same).imag
+    gram = 2 * np.block([[(same + turned).real, cross], [cross.swapaxes(-1, -2), (turned - same).real]])
+    x = _fit(basis, gram, np.concatenate([traces.real, -traces.imag], axis=-1), L[1])
+    D = basis.matrix(x[..., : basis.size])
+    X = p @ (D + 1j * basis.matrix(x[..., basis.size :])) @ q
+    return x, np.zeros_like(D), np.array([X + adjoint(X), adjoint(L[1]) @ D @ L[1]])
+
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #f595d01f
 def _products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """The inner product of each Hermitian matrix in one stack with each in the other."""
     one, other = (np.ascontiguousarray(M).reshape(*M.shape[:-2], -1).view(float) for M in (one, other))
@@ -62,49 +112,12 @@ def _combined(x: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return (x[..., None, :] @ flat).reshape(*x.shape[:-1], *matrices.shape[-2:])
 
 
-def _diagonal(M: np.ndarray) -> np.ndarray:
-    return np.diagonal(M, 0, -2, -1).real
-
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #9d242636
 def _terms(basis: Basis, problem: Inequality, L: np.ndarray) -> np.ndarray:
-    """L* (the form's matrix) L for each unknown, with P itself left out."""
+    """What each unknown adds to the fitted form, with P itself left out."""
+    assert problem.rho is not None
     y = problem.M @ L
-    product = basis.forms((L + y) / 2, L - y)
-    turned, terms = adjoint(product), []
-    if problem.rho is not None:
-        y = problem.rho[:, None, :, None] * y
-        terms = [basis.forms(-y, y)]
-    return np.concatenate([product + turned, *terms, 1j * (product - turned)], axis=2)
-
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #ce5f0005
-_MIX = np.array([[1, 0], [0.5, 0.5], [0, 1]])  # of the two ends, at each point
-_RIDGE = 1e-14  # beside a unit diagonal: just enough to keep the equations regular
-
-
-def _fit(basis: Basis, gram: np.ndarray, target: np.ndarray, L_D: np.ndarray) -> np.ndarray:
-    """The unknowns of each point, from its normal equations `gram @ x = target`."""
-    J, Y = basis.size, L_D @ adjoint(L_D)
-    across = Y[..., basis.columns[:, None], basis.rows]
-    gram[..., :J, :J] += basis.mixed(basis.mixed(across * across.swapaxes(-1, -2), -1), -2).real
-    target[..., :J] += basis.mixed(Y[..., basis.columns, basis.rows], -1).real
-    count, size = len(gram), 2 * target.shape[-1]
-    matrix = (
-        np.tensordot(gram, _MIX[:, None] * _MIX[..., None], (1, 0))
-        .transpose(0, 3, 1, 4, 2)
-        .reshape(count, size, size)
-    )
-    vector = (_MIX.T @ target).reshape(count, size)
-    scale = np.where(_diagonal(matrix) > 0, _diagonal(matrix), 1) ** -0.5
-    matrix = matrix * scale[:, None] * scale[..., None] + _RIDGE * np.eye(size)
-    return _MIX @ (np.linalg.solve(matrix, (vector * scale)[..., None])[..., 0] * scale).reshape(count, 2, -1)
-
-
-def _step_in_box(basis: Basis, problem: Inequality, L: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The unknowns, P (which is zero), and the fitted matrix of each L."""
-    terms = _terms(basis, problem, L[0])
-    x = _fit(basis, _products(terms, terms), _diagonal(terms).sum(axis=-1), L[1])
-    fitted = [_combined(x, terms), adjoint(L[1]) @ basis.matrix(x[..., : basis.size]) @ L[1]]
-    return x, np.zeros_like(L[0]), np.array(fitted)
+    X, y = basis.forms((L + y) / 2, L - y), problem.rho[:, None, :, None] * y
+    return np.concatenate([X + (turned := adjoint(X)), basis.forms(-y, y), 1j * (X - turned)], axis=2)
 
 # %% ../../nbs/api/bounds/21_scaling_solver.ipynb #24d7d709
 def _step_in_ball(basis: Basis, problem: Inequality, L: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -127,7 +140,7 @@ def _step_in_ball(basis: Basis, problem: Inequality, L: np.ndarray) -> tuple[np.
     fitted = [rest + P, adjoint(L[1]) @ basis.matrix(x[..., :J]) @ L[1], both * P]
     return x, back @ P @ adjoint(back), np.array(fitted)
 
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #0e6908eb
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #fbbf412e
 _MOST_STEPS = 20
 _ROOM = 0.05  # the least eigenvalue of a fitted matrix, where the aim is 1
 _SETTLED = 1e-6  # with no fitted eigenvalue this far above 1, there is no solution
@@ -135,13 +148,12 @@ _SHARES = np.array([0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96])  # of the longes
 
 
 class Scalings(NamedTuple):
-    """For each cell: whether it was solved; and at each point D, Γ, P and the last L of the form."""
+    """For each cell: whether it was solved; and at each point D, Γ and P."""
 
     found: np.ndarray
     D: np.ndarray
     gamma: np.ndarray
     P: np.ndarray
-    L: np.ndarray
 
 
 def _advanced(L: np.ndarray, fitted: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -151,7 +163,7 @@ def _advanced(L: np.ndarray, fitted: np.ndarray, values: np.ndarray) -> np.ndarr
     step, identity = steps[np.arange(len(best)), best, None, None, None], np.eye(L.shape[-1])
     return L @ np.linalg.cholesky(identity + step * (identity - fitted))
 
-# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #13c61e79
+# %% ../../nbs/api/bounds/21_scaling_solver.ipynb #e8ee9929
 def find_scalings(basis: Basis, problem: Inequality) -> Scalings:
     """Scalings that make the form positive at all three points, for the cells where some are found."""
     live, J = np.arange(len(problem.M)), basis.size
@@ -162,11 +174,11 @@ def find_scalings(basis: Basis, problem: Inequality) -> Scalings:
             np.array([start, start, start * problem.rho[:, None, None]]),
             _step_in_ball,
         )
-    result = Scalings(np.zeros(len(live), bool), *np.zeros((4, *start.shape), complex))
+    result = Scalings(np.zeros(len(live), bool), *np.zeros((3, *start.shape), complex))
     for _ in range(_MOST_STEPS):
         x, P, fitted = step(basis, problem.take(live), L)
         values = np.moveaxis(np.linalg.eigvalsh(fitted), 1, 0).reshape(len(live), -1)
-        result.found[live], result.P[live], result.L[live] = values.min(axis=1) > 0, P, L[0]
+        result.found[live], result.P[live] = values.min(axis=1) > 0, P
         result.D[live], result.gamma[live] = basis.matrix(x[..., :J]), basis.matrix(x[..., -J:])
         going = (values.min(axis=1) < _ROOM) & (values.max(axis=1) > 1 + _SETTLED)
         if not going.any() or out_of_time():
