@@ -104,8 +104,9 @@ class _Stack:
         self.aside, self.stuck = self.aside.joined(cells.take(~wide)), not wide.all()
         return middle(*cells.take(sides.sum(axis=1).argmin())) if len(cuts) else None
 
-# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #a45c9a27
+# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #d4c4d75d
 _PATIENCE = 0.05  # seconds
+_NEARLY_REAL = 2  # G is taken for nearly real within this many distances to a pole of a real frequency
 
 
 class Attempt:
@@ -131,7 +132,9 @@ class Attempt:
             self.channels.owner
         )
         if isinstance(stack.test, ByDeterminant):
-            favoured = bool(np.isin(self.channels.plant.region.real_frequencies, self.open).any())
+            real = np.array(self.channels.plant.region.real_frequencies)
+            distances = abs(self.open.reshape(-1, 1) - real).min(axis=0)
+            favoured = bool((distances < _NEARLY_REAL * self.channels.response.widths(real)).any())
         return stack.seconds / (_FAVOUR if favoured else 1)
 
     def _next(self) -> _Stack | None:
