@@ -101,6 +101,8 @@ def test_a_step_that_lands_on_the_boundary_needs_few_more_eigenvalue_problems(mo
     from stabrad.response import plant_of
 
     plant, calls = plant_of(sr.System([[-1]])), []
-    monkeypatch.setattr(type(plant), "abscissa", lambda _, theta, near: calls.append(1) or theta[0] - 1 + 1e-15)
+    monkeypatch.setattr(
+        type(plant), "abscissa", lambda _, theta, near: calls.append(1) or theta[0] - 1 + 1e-15
+    )
     theta, _ = sla.bisect_to_boundary(plant, np.array([1.0]), np.array([1.25]))
     assert theta == pytest.approx(1) and len(calls) < 50

@@ -95,7 +95,9 @@ def proof(system, true, question):
 
 
 def abscissa(system, true, question, method):
-    below, above = sr.worst_abscissa(system, [0.6 * true, 1.4 * true], method, **question, **steps(method, true)).value
+    below, above = sr.worst_abscissa(
+        system, [0.6 * true, 1.4 * true], method, **question, **steps(method, true)
+    ).value
     assert below < 0 < above
 
 
@@ -120,7 +122,9 @@ METHODS = {
     "Radius by search": radius,
     "Radius by LA or SLA": lambda *asked: [radius(*asked, method) for method in ("la", "sla")],
     "Proof to a gap": proof,
-    "Worst abscissa by search, LA or SLA": lambda *asked: [abscissa(*asked, method) for method in ("search", "la", "sla")],
+    "Worst abscissa by search, LA or SLA": lambda *asked: [
+        abscissa(*asked, method) for method in ("search", "la", "sla")
+    ],
     "Worst abscissa on a grid": lambda *asked: abscissa(*asked, "grid"),
     "Sensitivities of the poles": sensitivities,
     "Complex radius": lambda *asked: unstructured(*asked, sr.complex_radius),

@@ -42,9 +42,13 @@ def run(*command, cwd, **settings):
     """What a command prints, for a user who has neither this checkout nor its environment at hand."""
     ours = ("PYTHONPATH", "VIRTUAL_ENV", "MAKE", "MFLAGS", "PYTEST")
     env = {name: value for name, value in os.environ.items() if not name.startswith(ours)} | settings
-    env["PATH"] = os.pathsep.join(part for part in env["PATH"].split(os.pathsep) if not shutil.which("stabrad", path=part))
+    env["PATH"] = os.pathsep.join(
+        part for part in env["PATH"].split(os.pathsep) if not shutil.which("stabrad", path=part)
+    )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
-    with subprocess.Popen(command, cwd=cwd, env=env | {"PYTHONUTF8": "1"}, start_new_session=True, **pipes) as process:
+    with subprocess.Popen(
+        command, cwd=cwd, env=env | {"PYTHONUTF8": "1"}, start_new_session=True, **pipes
+    ) as process:
         try:
             out, err = process.communicate()
         finally:  # after a hang, nothing is left serving

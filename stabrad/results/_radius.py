@@ -20,7 +20,7 @@ from ..system import Matrix, System
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/04_radius.ipynb #f39b3cf1
+# %% ../../nbs/api/results/04_radius.ipynb #692b9154
 _CLOSED = 1e-6  # bounds this close, relative to the upper one, are said to meet
 _MOST_ENTRIES, _MOST_PARAMETERS = 5, 30  # rows of the table
 
@@ -93,7 +93,7 @@ class Radius(Answer):
         """What kind of number `value` is, in words."""
         if self.method == "la":
             return "estimate, not a bound"
-        if self.value == 0:
+        if self.value == 0 and self.delta is None:
             return "the nominal model is outside the region"
         if self.lower == math.inf:
             return "proven: no perturbation on the pattern destabilises"
@@ -139,7 +139,7 @@ class Radius(Answer):
         label, top = (
             ("perturbation", _MOST_ENTRIES) if self.values is None else ("worst case", _MOST_PARAMETERS)
         )
-        rows += entry_rows(label, self.ranking(top))
+        rows += entry_rows(label, self.ranking(top) if self.value else [])
         return rows + [("note", self.message)] * bool(self.message)
 
     def __repr__(self) -> str:

@@ -83,9 +83,11 @@ def _tolerance_verdict(result: Any) -> str:
     }
     return f"{answer[result.robust]} {_growth(result)}".rstrip()
 
-# %% ../../nbs/api/results/03_verdict.ipynb #f120bb1e
+# %% ../../nbs/api/results/03_verdict.ipynb #438cc72e
 def verdict_of(result: Any) -> str:
     """The verdict on a Radius."""
+    if result.value == 0 and result.delta is not None:
+        return f"{_lost(result).capitalize()} under a perturbation that is arbitrarily small."
     if result.value == 0:
         demands = demands_text(result)
         return f"The nominal poles do NOT keep {demands}." if demands else "The nominal model is NOT stable."

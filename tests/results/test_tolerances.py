@@ -96,3 +96,9 @@ def test_results_cross_processes():
     assert [result.values["k"] for result in sr.batch(models, n_jobs=2)] == pytest.approx([-2, -3])
     result = sr.stability_radius(sr.examples.servo(), "sla")
     assert str(pickle.loads(pickle.dumps(result))) == str(result)  # noqa: S301
+
+
+def test_a_radius_of_zero_does_not_blame_a_stable_model():
+    improper = sr.System([[0, 1], [1, 0]], [0, -1], [0, 1], E=[[1, 0], [0, 0]])
+    text = str(sr.stability_radius(improper))
+    assert "arbitrarily small" in text and "nominal model is" not in text

@@ -16,7 +16,9 @@ from stabrad.system import Problem
 
 def model(function, dt=0, **nominal):
     """A model whose parameters are each within 20%, unless they come as a Parameter."""
-    ranges = {k: v if isinstance(v, sr.Parameter) else sr.Parameter(v, percent=20) for k, v in nominal.items()}
+    ranges = {
+        k: v if isinstance(v, sr.Parameter) else sr.Parameter(v, percent=20) for k, v in nominal.items()
+    }
     return sr.ParametricSystem(function, ranges, dt=dt)
 
 
