@@ -18,13 +18,13 @@ from ..progress import Progress
 from ..response import DenseResponse, Improper, densified, loop_of, plant_of
 from ..system import Pattern, Problem, System, require_system
 
-# %% ../../nbs/api/bounds/04_complex_radius.ipynb #03a49702
+# %% ../../nbs/api/bounds/04_complex_radius.ipynb #ffcd93be
 def stable_response(system: System, what: str, **options: Any) -> DenseResponse | None:
     """The response of a system that is checked to be stable; None where no path joins inputs to outputs."""
     require_system(system)
     plant = densified(plant_of(Problem.of(system, **options)), what)
     plant.require_stable()
-    if getattr(plant, "improper", False):
+    if plant.improper:
         raise Improper("G is improper.")
     B, C = abs(plant.B).sum(axis=1, keepdims=True), abs(plant.C).sum(axis=0, keepdims=True)
     joined = replace(plant, B=B, C=C, D=None, pattern=Pattern.of(np.ones((1, 1), bool)))

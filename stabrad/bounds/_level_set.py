@@ -84,7 +84,7 @@ def _inverse(M: np.ndarray) -> tuple[np.ndarray, float]:
     inverse = np.linalg.inv(M)
     return inverse, float((abs(inverse) @ abs(M).sum(axis=1)).max())
 
-# %% ../../nbs/api/bounds/02_level_set.ipynb #a45214f5
+# %% ../../nbs/api/bounds/02_level_set.ipynb #f6f1272f
 def smooth_pieces(region: Region) -> np.ndarray:
     """The bands between the corners of a boundary."""
     return np.array(list(pairwise([0.0, *region.corners, region.top])))
@@ -97,15 +97,16 @@ def _on_axis(response: DenseResponse, low: float, high: float) -> tuple[AxisForm
     D, exponent = response.D + np.zeros((len(C), B.shape[1])), complex(region.exponent(inside))
     if exponent.real:
         return None
+    blur = 1.0 if plant.noise is None else 1 + plant.noise[: len(A), : len(A)].max() / (EPS * plant.size)
     if not exponent:
         tangent = complex(region.tangent(inside))
         turn = 1j / tangent if tangent.real else 1.0
         start = (region.point(low) - tangent * low).real
-        return AxisForm((A - start * identity) * turn, B * turn, C, D), lambda x: x
+        return AxisForm((A - start * identity) * turn, B * turn, C, D, blur), lambda x: x
     radius = abs(region.point(low))
     inverse, condition = _inverse(A + radius * identity)
     form = inverse @ (A - radius * identity), inverse @ B, 2 * radius * C @ inverse, D - C @ inverse @ B
-    return AxisForm(*form, condition=condition), lambda x: 2 * np.arctan(x) / exponent.imag
+    return AxisForm(*form, condition * blur), lambda x: 2 * np.arctan(x) / exponent.imag
 
 # %% ../../nbs/api/bounds/02_level_set.ipynb #cca936d5
 SHARP = 1e-3  # a band narrower than this part of the distance to the poles is as good as a point

@@ -110,12 +110,13 @@ class ClosedLoop:
     def require_affine(self, B: Matrix, C: Matrix) -> None:
         """Refuse a B and a C unless adding B X C to the user's A adds their `inward` forms to this A."""
 
-# %% ../../nbs/api/response/01_plant.ipynb #dc797fa0
+# %% ../../nbs/api/response/01_plant.ipynb #110e5fa4
 class Plant(ClosedLoop, ABC):
     """The eigenvalues of A(theta), and solves with sI - A(theta). A `theta` of None is the nominal model."""
 
     complete: ClassVar[bool]  # whether `eigenvalues` gives them all
     has_ports: ClassVar[bool] = True  # whether A(theta) is A + B K C
+    improper: bool = False  # whether G has a polynomial part besides, through which no loop passes
 
     @abstractmethod
     def solver(self, s: complex, theta: np.ndarray | None = None) -> Solve:

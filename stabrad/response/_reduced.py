@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ReducedPlant', 'Improper', 'ZeroRadius', 'without_fixed_modes', 'reduced']
 
-# %% ../../nbs/api/response/09_reduced.ipynb #43d18742
+# %% ../../nbs/api/response/09_reduced.ipynb #c911f7ef
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,10 +18,10 @@ from ._blocks import Blocks
 from ._dense import DensePlant, balanced
 from ._descriptor import state_space
 from ._fixed_modes import deflation
-from ._plant import ROUNDING, ClosedLoop
+from ._plant import FIXED, ROUNDING, ClosedLoop
 from ..system import Matrix, Pattern, dense
 
-# %% ../../nbs/api/response/09_reduced.ipynb #ebfdba9a
+# %% ../../nbs/api/response/09_reduced.ipynb #acbcd2ab
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReducedPlant(DensePlant):
     """A dense plant whose states are not the user's."""
@@ -29,7 +29,7 @@ class ReducedPlant(DensePlant):
     source: ClosedLoop  # the user's matrices
     carry: Callable[[Matrix, Matrix], tuple[Matrix, Matrix]]  # `inward`
     modes: tuple[complex, ...] = ()
-    improper: bool = False  # whether G has a polynomial part, which the free entries close no loop around
+    improper: bool = False
 
     @property
     def fixed_modes(self) -> tuple[complex, ...]:
@@ -48,9 +48,7 @@ class ReducedPlant(DensePlant):
                 "The operator's B and C could move a fixed mode, or let the uncertain entries move it. "
                 "Choose an operator that does not reach it."
             )
-        if getattr(both, "improper", False) or (
-            both.D is not None and (both.D[p:].any() or both.D[:, m:].any())
-        ):
+        if both.improper or (both.D is not None and (both.D[p:].any() or both.D[:, m:].any())):
             raise InputError(
                 "The operator's B or C has a feedthrough by way of the algebraic equations, which a redesign "
                 "cannot follow. Let it act on differential equations, and see only differential variables."
@@ -101,7 +99,7 @@ def _refusal(given: ClosedLoop, order: int, fixed_modes: tuple[complex, ...]) ->
     error.fixed_modes = fixed_modes
     return error
 
-# %% ../../nbs/api/response/09_reduced.ipynb #721217f5
+# %% ../../nbs/api/response/09_reduced.ipynb #95ce9192
 def _require_poles(count: int, why: str) -> None:
     if not count:
         raise InputError(f"{why}, so the system is a static gain, and has no stability to lose.")
@@ -130,16 +128,26 @@ def _deflated(plant: DensePlant, source: ClosedLoop, value: complex) -> ReducedP
         "D": plant.D,
         "norm": plant.norm,
         "noise": noise,
-        "improper": getattr(plant, "improper", False),
+        "improper": plant.improper,
     }
     parts = A, W @ plant.B, plant.C @ V, plant.pattern, plant.region
     return ReducedPlant(*parts, source=source, carry=carry, modes=modes, **options)
 
 
+def _suspect(plant: DensePlant) -> complex | None:
+    """The eigenvalue at fault, or else one that the tolerance of a fixed mode could put on the boundary."""
+    if plant.fault is not None:
+        return plant.fault.eigenvalue
+    (values, left, right), A = plant.nominal, abs(plant.centred())
+    k = plant.region.margin(values).argmax()
+    reach = FIXED * min(abs(left[k]) @ A @ abs(right[k]), A.sum())
+    return values[k] if plant.region.margin(values[k]) > -reach else None
+
+
 def without_fixed_modes(plant: DensePlant, source: ClosedLoop) -> DensePlant:
     """The plant without the fixed modes that are on or beyond the boundary."""
     for _ in range(len(plant.A)):
-        if (fault := plant.fault) is None or (smaller := _deflated(plant, source, fault.eigenvalue)) is None:
+        if (value := _suspect(plant)) is None or (smaller := _deflated(plant, source, value)) is None:
             break
         plant = smaller
     return plant

@@ -95,3 +95,10 @@ def test_a_redesign_may_not_reach_a_fixed_mode():
     assert sr.redesign(system, 1.5, ignore_fixed_modes=True).cost == pytest.approx(0.5, rel=1e-3)
     with pytest.raises(sr.InputError, match="fixed mode"):
         sr.redesign(system, 1.5, B=np.eye(2), C=np.eye(2), ignore_fixed_modes=True)
+
+
+@pytest.mark.parametrize("error", [-1e-12, 1e-12])
+def test_small_errors_in_the_data_may_put_a_fixed_mode_on_either_side(error):
+    system = sr.System([[-1 + error, 1], [1, -1]], [1, 0], [-1, 1])  # G = -1 / (s + 2), but for the error
+    result = sr.stability_radius(system, ignore_fixed_modes=True)
+    assert result.value == pytest.approx(2) and np.allclose(result.fixed_modes, [0])
