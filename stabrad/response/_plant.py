@@ -6,12 +6,12 @@
 __all__ = ['EPS', 'ROUNDING', 'NUDGE', 'FIXED', 'Solve', 'Eigenvectors', 'thin', 'row_norms', 'ClosedLoop', 'Plant', 'refusal',
            'pair_off']
 
-# %% ../../nbs/api/response/01_plant.ipynb #c17ad6b8
+# %% ../../nbs/api/response/01_plant.ipynb #46c6619a
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -110,7 +110,7 @@ class ClosedLoop:
     def require_affine(self, B: Matrix, C: Matrix) -> None:
         """Refuse a B and a C unless adding B X C to the user's A adds their `inward` forms to this A."""
 
-# %% ../../nbs/api/response/01_plant.ipynb #110e5fa4
+# %% ../../nbs/api/response/01_plant.ipynb #5cd5a45b
 class Plant(ClosedLoop, ABC):
     """The eigenvalues of A(theta), and solves with sI - A(theta). A `theta` of None is the nominal model."""
 
@@ -186,9 +186,6 @@ class Plant(ClosedLoop, ABC):
         return replace(
             self, A=self.A.T, B=self.C.T, C=self.B.T, pattern=pattern, units=1.0, D=D, E=E, noise=noise
         )
-
-    def _refuse(self, eigenvalue: complex, error: float) -> NoReturn:
-        raise refusal(self.region, eigenvalue, ROUNDING * self.size, error)
 
 # %% ../../nbs/api/response/01_plant.ipynb #52180633
 def refusal(region: Region, eigenvalue: complex, rounding: float, error: float) -> UnstableError:

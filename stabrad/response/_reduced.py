@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['ReducedPlant', 'Improper', 'ZeroRadius', 'without_fixed_modes', 'reduced']
 
-# %% ../../nbs/api/response/09_reduced.ipynb #c911f7ef
+# %% ../../nbs/api/response/09_reduced.ipynb #331e8e7e
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,10 +100,17 @@ def _refusal(given: ClosedLoop, order: int, fixed_modes: tuple[complex, ...]) ->
     error.fixed_modes = fixed_modes
     return error
 
-# %% ../../nbs/api/response/09_reduced.ipynb #95ce9192
+# %% ../../nbs/api/response/09_reduced.ipynb #2c5f3d13
 def _require_poles(count: int, why: str) -> None:
     if not count:
         raise InputError(f"{why}, so the system is a static gain, and has no stability to lose.")
+
+
+def _through_deflation(
+    plant: DensePlant, W: np.ndarray, V: np.ndarray, *ports: Matrix
+) -> tuple[Matrix, Matrix]:
+    B, C = plant.inward(*ports)
+    return W @ B, C @ V
 
 
 def _deflated(plant: DensePlant, source: ClosedLoop, value: complex) -> ReducedPlant | None:
@@ -116,10 +124,7 @@ def _deflated(plant: DensePlant, source: ClosedLoop, value: complex) -> ReducedP
     modes, W, V, noise = found
     _require_poles(len(W), "Every mode is fixed")
 
-    def carry(B: Matrix, C: Matrix) -> tuple[Matrix, Matrix]:
-        B, C = plant.inward(B, C)
-        return W @ B, C @ V
-
+    carry = partial(_through_deflation, plant, W, V)
     A, modes = (
         W @ M[:n, :n] @ V + centre * np.eye(len(W)),
         plant.fixed_modes + tuple((centre + modes).tolist()),
@@ -131,9 +136,9 @@ def _deflated(plant: DensePlant, source: ClosedLoop, value: complex) -> ReducedP
         "improper": plant.improper,
     }
     parts = A, W @ plant.B, plant.C @ V, plant.pattern, plant.region
-    return ReducedPlant(*parts, source=source, carry=carry, modes=modes, **options)
+    return ReducedPlant(*parts, source=source, carry=carry, modes=listed, **options)
 
-
+# %% ../../nbs/api/response/09_reduced.ipynb #be58dfc3
 def _suspect(plant: DensePlant) -> complex | None:
     """The eigenvalue at fault, or else one that the tolerance of a fixed mode could put on the boundary."""
     if plant.fault is not None:
@@ -152,7 +157,11 @@ def without_fixed_modes(plant: DensePlant, source: ClosedLoop) -> DensePlant:
         plant = smaller
     return plant
 
-# %% ../../nbs/api/response/09_reduced.ipynb #9b25e907
+# %% ../../nbs/api/response/09_reduced.ipynb #4f215f12
+def _through_elimination(plant: DensePlant, given: ClosedLoop, B: Matrix, C: Matrix) -> tuple[Matrix, Matrix]:
+    return plant.inward(*state_space(given.A, B, C, None, given.E)[1:3])
+
+
 def _without_algebraic_part(given: ClosedLoop) -> tuple[DensePlant, np.ndarray]:
     """The plant of a descriptor system, and the improper entries of G."""
     A, B, C, D, noise, improper = state_space(given.A, given.B, given.C, given.D, given.E)
@@ -162,9 +171,7 @@ def _without_algebraic_part(given: ClosedLoop) -> tuple[DensePlant, np.ndarray]:
     _require_poles(len(A), "The pencil sE - A has no finite pole")
     plant = balanced(loop)
 
-    def carry(B: Matrix, C: Matrix) -> tuple[Matrix, Matrix]:
-        return plant.inward(*state_space(given.A, B, C, None, given.E)[1:3])
-
+    carry = partial(_through_elimination, plant, given)
     fields = {
         name: getattr(plant, name) for name in ("A", "B", "C", "pattern", "region", "D", "norm", "noise")
     }
