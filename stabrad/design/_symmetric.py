@@ -182,9 +182,9 @@ def _scaled_back(
     theta = needed * operator.problem.norm.steepest(pattern_of(system).outer(v @ system.B, system.C @ v))
     return Outcome(x * (needed - first) / (weak.r.min() - first), needed, False, theta)
 
-# %% ../../nbs/api/design/14_symmetric.ipynb #16b644ca
+# %% ../../nbs/api/design/14_symmetric.ipynb #c23309df
 _MOST_ROUNDS = 8
-_CLOSE, _CONVERGED = 5e-5, 0.02  # relative gaps between the cost and its bound: sought, and accepted
+_CLOSE, _CONVERGED = 5e-5, 0.05  # relative gaps between the cost and its bound: sought, and accepted
 _ENOUGH = 6e4  # the vectors' entries, summed over the rounds, after which the wider gap is enough
 _AHEAD, _SPARE = 5e-3, 1e-4  # with so many entries: the first aim's excess, and what is not scaled back
 
