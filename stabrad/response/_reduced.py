@@ -100,7 +100,7 @@ def _refusal(given: ClosedLoop, order: int, fixed_modes: tuple[complex, ...]) ->
     error.fixed_modes = fixed_modes
     return error
 
-# %% ../../nbs/api/response/09_reduced.ipynb #2c5f3d13
+# %% ../../nbs/api/response/09_reduced.ipynb #64f4a3c2
 def _require_poles(count: int, why: str) -> None:
     if not count:
         raise InputError(f"{why}, so the system is a static gain, and has no stability to lose.")
@@ -125,7 +125,7 @@ def _deflated(plant: DensePlant, source: ClosedLoop, value: complex) -> ReducedP
     _require_poles(len(W), "Every mode is fixed")
 
     carry = partial(_through_deflation, plant, W, V)
-    A, modes = (
+    A, listed = (
         W @ M[:n, :n] @ V + centre * np.eye(len(W)),
         plant.fixed_modes + tuple((centre + modes).tolist()),
     )
