@@ -1,7 +1,7 @@
 """Every cell of the manual's table of what goes together: it gives the right answer, or is refused by name.
 
-All the models are forms of one oscillator whose damping has two free entries. Only their sum matters, so the true
-radius is found here by bisection on that sum.
+All the models are forms of one oscillator whose damping has two free entries. Only their sum matters, so
+the true radius is found here by bisection on that sum.
 """
 
 import math
@@ -27,7 +27,7 @@ TUNE = {"tune": {"c": (0.5, 2)}}
 
 
 def large(with_mass):
-    """The oscillator among fast modes, mixed by rotations of neighbouring states so that it cannot be split off."""
+    """The oscillator among fast modes, mixed by rotations so that it cannot be split off."""
     n, turn = SPARSE_STATES, sp.coo_array([[0.8, 0.6], [-0.6, 0.8]])
     Q = sp.block_diag([turn] * (n // 2)) @ sp.block_diag([[[1]], *[turn] * (n // 2 - 1), [[1]]])
     M = sp.block_diag([A, sp.diags_array(-5.0 - np.arange(n - 2) ** 1.5)])

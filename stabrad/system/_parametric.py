@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Drifts', 'ParametricSystem', 'drifts_of', 'matrix_at']
 
-# %% ../../nbs/api/system/23_parametric.ipynb #3650008c
+# %% ../../nbs/api/system/23_parametric.ipynb #6017083f
 import inspect
 import numbers
 from collections.abc import Callable, Mapping
@@ -17,7 +17,7 @@ import numpy as np
 
 from ..errors import InputError, checked_number
 from ._descriptor import sample_time
-from ._feedback import is_library_model, state_matrix
+from ._feedback import Sampled, is_library_model, state_matrix
 from ._matrices import frozen, real_matrix
 from ._model import Model, pattern_of
 from ._parameter import Parameter, finite_number
@@ -121,7 +121,7 @@ def _split(function: Any, given: Any) -> tuple[dict[str, Parameter], dict[str, A
         raise InputError("Nothing is uncertain. Give a tolerance, such as {'m': Parameter(1, percent=20)}.")
     return uncertain, fixed | _defaults(function, given)
 
-# %% ../../nbs/api/system/23_parametric.ipynb #c743cc22
+# %% ../../nbs/api/system/23_parametric.ipynb #f8b7e7bb
 _FORMS = (
     "a square state matrix, a characteristic polynomial, sr.feedback(plant, controller), "
     "or a python-control or SciPy model"
@@ -151,7 +151,11 @@ def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> tuple[np.n
 
 
 def _sample_time(dt: Any, returned: Any) -> float:
-    own = sample_time("dt", returned.dt) if is_library_model(returned) else None
+    own = (
+        sample_time("dt", returned.dt)
+        if is_library_model(returned) or isinstance(returned, Sampled)
+        else None
+    )
     if dt is None:
         return own or 0.0
     dt = checked_number("dt", dt, zero=True)

@@ -56,7 +56,7 @@ def test_bad_parameters(nominal, options, cause):
         (lambda k: "A", K, "must return"),
         (lambda k: [], K, "must return"),
         (lambda k: [k], K, "no poles"),
-        (lambda k: ([k], [1, 2]), K, "different lengths"),
+        (lambda k: ([k], [1, 2]), K, "num, den"),
         (lambda k: [[k, 1, 2]], K, r"shape \(1, 3\)"),
         (lambda k: [1, math.nan], K, "NaN"),
         (lambda k: [1, 1j * k], K, "complex"),
@@ -181,3 +181,16 @@ def test_a_gain_of_exactly_zero_loses_nothing():
 
     model = ParametricSystem(lambda k: control.feedback(control.tf([k], [1, 3, 2])), K)
     assert same_poles(model.matrix(k=0.0), [-1, -2])
+
+
+def test_feedback_keeps_the_sample_time_of_a_library_model():
+    delay = scipy.signal.dlti([1], [1, 0], dt=0.1)
+    model = ParametricSystem(lambda k: sr.feedback(delay, k), {"k": sr.Parameter(0.5, plus_minus=0.25)})
+    assert model.dt == 0.1 and sr.stability_radius(model).values["k"] == pytest.approx(1)
+    with pytest.raises(sr.InputError, match="different sample times"):
+        sr.feedback(delay, scipy.signal.dlti([1], [1, 0], dt=0.2))
+
+
+def test_a_numerator_and_a_denominator_are_not_taken_for_a_matrix():
+    with pytest.raises(sr.InputError, match=r"\(num, den\)"):
+        ParametricSystem(lambda k: ([-1, 0], [k, -1]), K)
