@@ -118,7 +118,7 @@ def _from_crossing(widened: Plant, plant: Plant, gamma: float, best: _Pole, cros
         return _higher(plant, gamma, best, beyond, best.value)
     return best._replace(margin=math.inf, theta=crossing.theta)
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #23548d62
+# %% ../../nbs/api/search/09_abscissa.ipynb #3448edad
 _HIGHER = 1e-6  # the widening beyond the best abscissa, relative to the distances at hand
 _NOISE = 100 * ROUNDING  # and at least this much of the size of the perturbed A
 _MOST_LEVELS = 10
@@ -140,8 +140,6 @@ def _worst(plant: Plant, gamma: float, best: _Pole, nominal: float, known: float
         widened = plant.within(plant.region.widened(level + _NOISE * (plant.size + abs(best.value))))
         found = short_list(widened, seed, Progress("", show=False))
         found.limit = gamma
-        if not plant.has_ports and best.theta.any():  # the scan then drops the starts that come back here
-            found.offer(best.theta, float(widened.region.frequency(best.value)))
         search_plant(found, warm=False)
         if inside := [each for each in found.minima if each.norm < gamma]:
             crossing = max(inside, key=lambda each: each.frequency == math.inf)

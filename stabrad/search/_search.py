@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['require_memory', 'short_list', 'search_plant', 'refine', 'confirm_crossing', 'loops_of', 'Search']
 
-# %% ../../nbs/api/search/08_search.ipynb #f1e4c116
+# %% ../../nbs/api/search/08_search.ipynb #5f00c016
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -18,6 +18,7 @@ from ..progress import Progress, deadline, out_of_time, seconds_left
 from stabrad.response import (
     EPS,
     NARROW,
+    ROUNDING,
     DenseResponse,
     Loop,
     Plant,
@@ -101,14 +102,15 @@ def confirm_crossing(plant: Plant, theta: np.ndarray, frequency: float) -> tuple
     error = float(EPS * condition.terms(crossing.theta, crossing.frequency, crossing.linear) / rate)
     return (crossing, max(error, moved)) if moved / _EXPLAINED <= error < _SPURIOUS else None
 
-# %% ../../nbs/api/search/08_search.ipynb #8748bbc6
+# %% ../../nbs/api/search/08_search.ipynb #02abd3ac
 _IDLE = 1e-6  # an entry whose share of the normal is below this may move nothing
 _SAME = 1e-9  # norms that differ by less than this are the same
 
 
 def _confirmed(loop: Loop, candidate: Crossing) -> tuple[Crossing, float] | None:
     """`confirm_crossing` for a part, with idle entries at zero, as a crossing of the whole plant."""
-    theta, frequency = candidate.theta, candidate.frequency
+    theta = np.where(abs(candidate.theta) > ROUNDING * candidate.norm, candidate.theta, 0)
+    frequency = candidate.frequency
     idle = (abs(candidate.normal) * candidate.norm < _IDLE) & (abs(theta) > _IDLE * candidate.norm)
     found = confirm_crossing(loop.plant, np.where(idle, 0, theta), frequency) if idle.any() else None
     if found is None or found[0].norm > candidate.norm * (1 + _SAME + found[1]):

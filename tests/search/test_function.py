@@ -15,11 +15,9 @@ from stabrad.system import Problem
 
 
 def model(function, dt=0, **nominal):
-    """A model whose parameters are each within 20%, unless they come as a Parameter."""
-    ranges = {
-        k: v if isinstance(v, sr.Parameter) else sr.Parameter(v, percent=20) for k, v in nominal.items()
-    }
-    return sr.ParametricSystem(function, ranges, dt=dt)
+    """A model whose plain numbers are each within 20%."""
+    each = {k: v if isinstance(v, sr.Parameter) else sr.Parameter(v, percent=20) for k, v in nominal.items()}
+    return sr.ParametricSystem(function, each, dt=dt)
 
 
 def searched(model, **options):
