@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #77b4e7b7
+# %% ../nbs/api/radius.ipynb #1afd210d
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ import numpy as np
 from . import bounds, la, sla
 from .errors import InputError, checked_choice, checked_count, checked_number, warn
 from .progress import Progress, deadline, out_of_time, seconds_left
-from .response import FunctionPlant, Plant, ZeroRadius, densified, plant_of
+from .response import NARROW, FunctionPlant, Plant, ZeroRadius, densified, plant_of
 from .results import Abscissa, Radius, asked, problem_of
 from .search import Search, grid_abscissa, loss_frequency, require_memory, search_abscissa
 from .system import Model, NotRational, Problem, dense, pattern_of, real_matrix
@@ -58,11 +58,12 @@ def _limits(problem: Problem, time_limit: Any) -> Iterator[None]:
                 "The analysis ran out of memory. Free fewer entries, or reduce the model."
             ) from None
 
-# %% ../nbs/api/radius.ipynb #80d0d56e
+# %% ../nbs/api/radius.ipynb #42e8f696
 def _search(plant: Plant, start: np.ndarray | None, seed: int, progress: bool) -> tuple[Search, str]:
     """A finished search, and what is unproven about the stability of the plant itself."""
     unproven = plant.require_stable()
-    with Progress("Searching", show=progress) as bar:
+    wide = min(plant.pattern.shape) > NARROW  # otherwise no large factorisation is left to gain by threads
+    with Progress("Searching", show=progress) as bar, threads_for(plant.A if wide else None):
         search = Search(plant, seed, bar)
         search.run(start)
     if not plant.provable:
