@@ -69,11 +69,18 @@ def cuts_by(test: CellTest, cells: Cells, level: float) -> np.ndarray:
             return _sides(test.channels, cells, level).argmax(axis=1)
     return np.concatenate([cuts_by(test, cells.take(x), level) for x in (np.s_[:half], np.s_[half:])])
 
-# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #0a93f76d
+# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #27007ed8
 _BATCH_SECONDS = 0.1
 _FAVOUR = 5  # a favoured test's share of the time, beside another's
 _FINEST = 1e-9  # a side this short is not cut again: the tests' rounding is above its effect
 _THINNEST = 1e-5  # nor is one this much shorter than the longest, so that every side shrinks in the end
+
+
+def _suspect(channels: Channels, cell: Cells) -> np.ndarray:
+    """The centre of one cell. Its frequency is a real one where it can be, for real poles."""
+    point = middle(*cell)
+    real = [w for w in channels.plant.region.real_frequencies if w in (cell.low[-1], cell.high[-1])]
+    return np.append(point[:-1], real[0]) if real else point
 
 
 class _Stack:
@@ -102,7 +109,7 @@ class _Stack:
         wide = (sides[each, cuts] >= _FINEST) & (low < middle(low, high)) & (middle(low, high) < high)
         self.waiting = self.waiting.take(np.s_[:-batch]).joined(cells.take(wide).halved(cuts[wide]))
         self.aside, self.stuck = self.aside.joined(cells.take(~wide)), not wide.all()
-        return middle(*cells.take(sides.sum(axis=1).argmin())) if len(cuts) else None
+        return _suspect(self.test.channels, cells.take(sides.sum(axis=1).argmin())) if len(cuts) else None
 
 # %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #d4c4d75d
 _PATIENCE = 0.05  # seconds

@@ -121,7 +121,7 @@ _HINT_EVERY = 8  # batches in which some cell failed
 def _far_level(parts: list[Channels]) -> float:
     return _BEYOND / (max(abs(part.response.at(first_bands(part)[:, 0])).max() for part in parts) or 1)
 
-# %% ../../nbs/api/bounds/31_certificate.ipynb #8bc0178f
+# %% ../../nbs/api/bounds/31_certificate.ipynb #4e25f561
 def prove(
     plant: Plant,
     search: Incumbent,
@@ -156,7 +156,8 @@ def prove(
         levels = _Levels(lower, _Level(first, [(part, everywhere) for part in parts]))
         while levels.lower < levels.goal.level and not out_of_time() and (level := levels.choose()):
             part, suspect = levels.step(level)
-            if suspect is not None and not (failures := failures + 1) % _HINT_EVERY:
+            failures += suspect is not None
+            if suspect is not None and not failures % _HINT_EVERY:
                 search.start_from(np.bincount(part.places, suspect[:-1], plant.pattern.size), suspect[-1])
                 levels.lower_goal(goal())
             bar.advance(min(time.monotonic() - began, seconds) - bar.done)
