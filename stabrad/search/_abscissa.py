@@ -21,7 +21,7 @@ from ._function import loss_frequency
 from ._landing import Crossing
 from ._search import loops_of, search_plant, short_list
 
-# %% ../../nbs/api/search/09_abscissa.ipynb #931e500f
+# %% ../../nbs/api/search/09_abscissa.ipynb #23b38754
 _MOST_SHIFTS, _SOLVES = 4, 4  # factorisations, and steps of inverse iteration with each
 _CONVERGED = 1e-13  # of the size of A
 
@@ -34,6 +34,8 @@ def _eigenpair_near(
     for _ in range(_MOST_SHIFTS):
         shift = s + NUDGE * plant.size
         solve = plant.solver(shift, theta)
+        if not shift.imag:  # the factorisation is then real
+            left, right = left.real, right.real
         for _ in range(_SOLVES):
             left = solve(plant.mass(left / np.linalg.norm(left), True), True)
             right = solve(source := plant.mass(right / np.linalg.norm(right)))
