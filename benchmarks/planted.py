@@ -123,8 +123,8 @@ class Case:
         with np.errstate(all="ignore"):
             poles = np.linalg.eigvals(np.nan_to_num(self.rough(drifts), posinf=0, neginf=0))
             poles = np.log1p(poles + 0j) / self.model.dt if self.model.dt else poles
-        room = np.maximum(self.region.get("decay", 0), self.region.get("damping", 0) * abs(poles))
-        return (poles.real + room).max(axis=-1)
+            room = np.maximum(self.region.get("decay", 0), self.region.get("damping", 0) * abs(poles))
+            return (poles.real + room).max(axis=-1)
 
     def planted(self, rng):
         """A small drift that is proven to destabilise, or None. It shares no method with the library.
