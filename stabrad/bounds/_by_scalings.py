@@ -144,7 +144,7 @@ def _parameter_to_cut(channels: Channels, M: np.ndarray) -> np.ndarray:
     )
     return (blame @ channels.owned).argmax(axis=1)
 
-# %% ../../nbs/api/bounds/22_by_scalings.ipynb #667755a9
+# %% ../../nbs/api/bounds/22_by_scalings.ipynb #66487142
 class ByScalings:
     """The test by scalings."""
 
@@ -155,8 +155,9 @@ class ByScalings:
 
     def cuts(self, cells: Cells, level: float) -> np.ndarray:
         channels, box, bands = self.channels, box_of(self.channels, cells), cells.bands
+        points = np.where(np.isinf(bands[:, 1:]), np.inf, np.insert(bands, 1, middle(*bands.T), axis=1))
         where = _Set(*(x[:, channels.owner] for x in (*box, *_ellipsoid(box, channels.sphere(level)))))
-        (c, h, _, e, rho), G = where, channels.at(np.insert(bands, 1, middle(*bands.T), axis=1), box.span)
+        (c, h, _, e, rho), G = where, channels.at(points, box.span)
         M = h[:, None, :, None] * G @ np.linalg.inv(np.eye(G.shape[-1]) - c[:, None, :, None] * G)
         problem = Inequality(M, (c - e) / h, rho / h) if channels.is_round() else Inequality(M)
         scalings = find_scalings(Basis(channels.owner), problem)
