@@ -39,13 +39,13 @@ def dominance(plant: "SparseStructure") -> Solve | None:
     distances = np.where(masses == 0, abs(diagonal), -region.margin(poles) * abs(masses))
     return inverse_bound(comparison(plant.A, distances - ROUNDING * abs(diagonal)), plant.iterative)
 
-# %% ../../nbs/api/response/14_lyapunov.ipynb #6d2f5a9d
+# %% ../../nbs/api/response/14_lyapunov.ipynb #71562448
 def reaches_consensus(plant: "SparseStructure") -> bool:
     A, region, fixed = plant.A, plant.region, plant.deflation
     if set(fixed.modes) != {region.origin} or plant.E is not None or region.decay or region.damping:
         return False
     M = sp.csr_array(region.origin * plant.mass_matrix - A)
-    positive = not (M != comparison(M, M.diagonal())).nnz and (not region.origin or A.diagonal().min() > 0)
+    positive = not (comparison(M, M.diagonal()) != M).nnz and (not region.origin or A.diagonal().min() > 0)
     if not positive or (abs(M.sum(axis=1)) > ROUNDING * abs(A).sum(axis=1)).any():
         return False
     kept = np.delete(np.arange(A.shape[0]), fixed.transposed().pins)
