@@ -40,7 +40,7 @@ def _range(nominal: float, percent: Any, plus_minus: Any, ends: Any) -> tuple[fl
         raise InputError("A percentage of a nominal value of 0 is no range. Use plus_minus= or range=.")
     return nominal - width, nominal + width
 
-# %% ../../nbs/api/system/20_parameter.ipynb #4eccf39a
+# %% ../../nbs/api/system/20_parameter.ipynb #c2bb330b
 @dataclass(frozen=True, init=False, repr=False)
 class Parameter:
     """A quantity that can drift within a range.
@@ -53,6 +53,11 @@ class Parameter:
         units, or `range=(low, high)`. A range may be uneven, and the nominal value may be one of its ends.
     unit : str
         Shown in results. Nothing is converted.
+
+    Attributes
+    ----------
+    low, high : float
+        The ends of the range.
 
     Examples
     --------
