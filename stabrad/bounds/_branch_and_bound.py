@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['tests_for', 'cuts_by', 'Attempt']
 
-# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #e2c4eaf4
+# %% ../../nbs/api/bounds/30_branch_and_bound.ipynb #a1e98ca8
 import time
 from collections.abc import Iterator
 
@@ -17,7 +17,6 @@ from ._by_polynomial import ByPolynomial
 from ._by_scalings import ByScalings
 from ._by_state_matrix import ByStateMatrix
 from stabrad.bounds._cells import (
-    CLEARED,
     GIVEN_UP,
     Cells,
     CellTest,
