@@ -17,10 +17,11 @@ from scipy.sparse.csgraph import connected_components
 
 from ..system import Matrix
 
-# %% ../../nbs/api/response/02_blocks.ipynb #2eb4a706
+# %% ../../nbs/api/response/02_blocks.ipynb #90536322
 def strong_labels(heads: np.ndarray, tails: np.ndarray, size: int) -> np.ndarray:
     """The block of each node, for a graph given by its arrows. No head has a higher number than its tail."""
     graph = sp.csr_array((np.ones(len(heads)), (heads, tails)), shape=(size, size))
+    graph.sum_duplicates()  # SciPy 1.13.0 keeps repeated arrows, and its search never ends on them
     count, labels = connected_components(graph, connection="strong")
     labels = count - 1 - labels
     return labels if (labels[heads] <= labels[tails]).all() else 0 * labels
