@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OPTIMAL', 'Solver', 'Request', 'solve']
 
-# %% ../../nbs/api/design/16_solving.ipynb #41e92230
+# %% ../../nbs/api/design/16_solving.ipynb #55788f91
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,6 +28,7 @@ from ..errors import InputError
 from ..progress import Progress, out_of_time
 from ..response import plant_of
 from ..results import Radius
+from ..search import confirm_crossing
 from ..system import pattern_of
 
 # %% ../../nbs/api/design/16_solving.ipynb #0b0bb9ea
@@ -122,14 +123,19 @@ def _widest(solver: Solver, bar: Progress) -> Outcome:
     runs = widest(lambda target: _runs(solver, target, bar), guess)
     return _outcome(solver, runs, math.inf)._replace(converged=not out_of_time())
 
-# %% ../../nbs/api/design/16_solving.ipynb #06b7ed9b
+# %% ../../nbs/api/design/16_solving.ipynb #5b709e62
 _MANY_INPUTS = 40
 
 
 def _by_duality(solver: Solver, request: Request) -> Outcome:
     assert isinstance(solver.variables, Operator)
     found = [solver.before, *filter(None, [request.missed])]
-    return solve_dual(solver.variables, found, request.target, request.aim, solver.seed, request.bar)
+    outcome = solve_dual(solver.variables, found, request.target, request.aim, solver.seed, request.bar)
+    if outcome.theta is None:
+        return outcome
+    plant = plant_of(solver.variables.problem_at(outcome.x))  # the check can start only from a true crossing
+    landed = filter(None, (confirm_crossing(plant, outcome.theta, w) for w in plant.region.real_frequencies))
+    return outcome._replace(theta=min((each.theta for each, _ in landed), key=plant.norm.of, default=None))
 
 
 def _by_either(solver: Solver, request: Request) -> Outcome:
