@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['REACHED', 'Check', 'check_of', 'Designer', 'best_design']
 
-# %% ../../nbs/api/design/17_check.ipynb #920d8c3a
+# %% ../../nbs/api/design/17_check.ipynb #9889cdff
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -18,24 +18,26 @@ from ._strategy import stabilised
 from ._variables import Variables
 from ..errors import UnstableError, collected
 from ..progress import Progress, deadline, out_of_time, seconds_left
-from ..radius import radius_of
+from ..radius import radius_of, tightened
 from ..results import Radius, asked
 from ..system import Problem, pattern_of
 
-# %% ../../nbs/api/design/17_check.ipynb #325163ac
+# %% ../../nbs/api/design/17_check.ipynb #8a0b72f3
 REACHED = 1 - 1e-6  # of the target
 
 
 class Check(NamedTuple):
     radius: Radius
     warnings: list[str]
+    known: float = 0.0  # the radius by an earlier search of the same design, which did finish
 
     @property
     def finished(self) -> bool:
         return not any("stopped the search" in each for each in self.warnings)
 
     def meets(self, target: float) -> bool:
-        return bool((self.radius.value if self.finished else self.radius.lower) >= target * REACHED)
+        found = self.radius.value if self.finished else min(self.radius.value, self.known)
+        return bool(max(found, self.radius.lower) >= target * REACHED)
 
 
 def check_of(
@@ -51,7 +53,7 @@ def check_of(
     fields = {"message": f"With no drift at all, the pole {pole:.4g} is not allowed.", **asked(problem)}
     return Check(Radius(0.0, None, None, 0.0, 0.0, "search", problem.system, **fields), warnings)
 
-# %% ../../nbs/api/design/17_check.ipynb #2c95d579
+# %% ../../nbs/api/design/17_check.ipynb #243e439b
 @dataclass(frozen=True, eq=False)
 class Designer:
     """The checked arguments of a redesign, for any number of targets."""
@@ -82,10 +84,12 @@ class Designer:
         if not outcome.x.any() and gap is None and self.before.finished:
             return self.before
         problem = self.solver.variables.problem_at(outcome.x)
-        return check_of(problem, outcome.theta, gap, self.solver.seed, self.progress)
+        check = check_of(problem, outcome.theta, gap, self.solver.seed, self.progress)
+        return check._replace(known=outcome.radius if self.solver.exact else 0.0)
 
-# %% ../../nbs/api/design/17_check.ipynb #6706dc6b
+# %% ../../nbs/api/design/17_check.ipynb #5946b6ec
 _HAIR = 2e-6  # of the target: more than a design may fall short of its aim
+_FEW_ENTRIES, _BRIEFLY = 30, 10.0  # free entries, and seconds, for a proof that was not asked for by a gap
 _LEAST_GAP = 1e-4  # a narrower one is asked only by the user
 
 
@@ -97,6 +101,15 @@ def _proven(designer: Designer, outcome: Outcome, check: Check, target: float) -
             closer = designer.check(outcome, gap)
             check = closer if closer.finished else check
     radius, solver = check.radius, designer.solver
+    small = pattern_of(radius.system).size <= _FEW_ENTRIES
+    if (
+        solver.method == "convex"
+        and solver.exact
+        and small
+        and radius.lower < target * REACHED <= radius.value
+    ):
+        gap = max(1 - target / radius.value, _HAIR / 4)
+        return check._replace(radius=tightened(radius, _BRIEFLY, designer.progress, gap))
     if solver.method == "convex" and not solver.exact and radius.lower < outcome.radius <= radius.value:
         return check._replace(radius=replace(radius, lower=outcome.radius))
     return check

@@ -79,12 +79,12 @@ def _cautions(variables: Variables, x: np.ndarray, method: str) -> list[str]:
         notes += doubts
     return notes
 
-# %% ../../nbs/api/design/18_explanation.ipynb #cf86b0b3
+# %% ../../nbs/api/design/18_explanation.ipynb #e98bdce9
 def _doubts(outcome: Outcome, check: Check, target: float) -> list[str]:
     doubts = ["The time limit stopped the design, so a better one may exist."] * outcome.stopped
-    if not check.finished:
+    if not check.finished and not check.known:
         doubts.append("The check of the design did not finish, so only what it has proven counts.")
-    elif check.radius.value == math.inf and check.radius.lower < target:
+    elif check.radius.value == math.inf and check.radius.lower < target and check.meets(target):
         doubts.append("The target counts as met only because the search found nothing, which is no proof.")
     return doubts
 

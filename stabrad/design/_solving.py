@@ -92,7 +92,7 @@ def _outcome(solver: Solver, runs: Multistart, target: float) -> Outcome:
     radius = trial.critical[0].radius if isinstance(runs.measure, BoundedReal) else runs.radius
     return Outcome(trial.x, radius, runs.converged, theta, solver.lower(target, trial))
 
-# %% ../../nbs/api/design/16_solving.ipynb #87a694ce
+# %% ../../nbs/api/design/16_solving.ipynb #4259c8c2
 OPTIMAL = 1 + 1e-5  # a cost within this factor of its lower bound
 
 
@@ -120,7 +120,18 @@ def _by_descent(solver: Solver, request: Request) -> Outcome:
 
 def _widest(solver: Solver, bar: Progress) -> Outcome:
     guess = solver.before.value if 0 < solver.before.value < math.inf else 1.0
-    runs = widest(lambda target: _runs(solver, target, bar), guess)
+    made: list[Multistart] = []
+
+    def runs_for(target: float) -> Multistart:
+        made.append(_runs(solver, target, bar))
+        return made[-1]
+
+    try:
+        runs = widest(runs_for, guess)
+    except _NoStart:  # the time is up
+        if not made:
+            raise
+        runs = max(made, key=lambda each: each.radius)
     return _outcome(solver, runs, math.inf)._replace(converged=not out_of_time())
 
 # %% ../../nbs/api/design/16_solving.ipynb #5b709e62

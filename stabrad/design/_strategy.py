@@ -20,13 +20,13 @@ from ..errors import InputError
 from ..progress import Progress, out_of_time
 from ..response import plant_of
 
-# %% ../../nbs/api/design/15_strategy.ipynb #9ec6326c
+# %% ../../nbs/api/design/15_strategy.ipynb #b7b1e814
 def cheapest(runs: Multistart, warm: np.ndarray | None, is_least: Callable[[Trial], bool]) -> None:
     """Leave the cheapest design that is found in `runs`. `warm` is a design to try first."""
     measure, true_radius = runs.measure, isinstance(runs.measure, Exchange)
     if warm is not None and (start := runs.at(warm)) is not None:
         runs.descend(start)
-    if not runs.met:
+    if not runs.met or (runs.best is runs.origin and runs.origin.x.any()):
         runs.descend(runs.origin)
     if not runs.met and not measure.small and isinstance(runs.variables, Operator):
         worst = runs.origin.critical[0].frequency if true_radius and runs.origin.critical else 0.0

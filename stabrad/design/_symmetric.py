@@ -22,7 +22,7 @@ from ..response import ROUNDING, plant_of
 from ..results import Radius, problem_of
 from ..system import Matrix, pattern_of
 
-# %% ../../nbs/api/design/14_symmetric.ipynb #de5b64eb
+# %% ../../nbs/api/design/14_symmetric.ipynb #2f44fdd6
 _WORK = 2.5e7  # the steps of one optimisation, times the entries of its vectors
 _STEP = 0.6  # the curvature is at most twice the metric, and the method is stable up to 4/3 over that
 _SETTLED = 1e-8  # a change of every r by less than this part, over ten steps, ends the descent
@@ -54,7 +54,7 @@ def weakest(cuts: Cuts, v: np.ndarray, x: np.ndarray, most: int = 300) -> Weak:
             if np.allclose(r, old, _SETTLED, 0) or out_of_time():
                 break
             old = r
-    v = cuts.normalised(ahead)
+    v, r = cuts.normalised(ahead), np.where(r == 0, np.inf, r)  # a vector of zeros gives no cut
     return Weak(with_data(cuts.V, v), cuts.points, r, cuts.total(cuts.severed * v**2))
 
 # %% ../../nbs/api/design/14_symmetric.ipynb #f777b7d7
@@ -104,11 +104,11 @@ def _vector_of(radius: Radius, s: float) -> np.ndarray:
 def _on_all_states(operator: Operator, vectors: np.ndarray, points: np.ndarray, x: np.ndarray) -> Weak:
     return weakest(Cuts(operator, sp.csr_array(np.ones(vectors.shape)), points), vectors.ravel(), x, 30)
 
-# %% ../../nbs/api/design/14_symmetric.ipynb #afaf6eef
+# %% ../../nbs/api/design/14_symmetric.ipynb #721c5f88
 def _fresh(starts: Cuts, x: np.ndarray, rng: np.random.Generator) -> Weak:
     v, sums = starts.V.data, abs(starts.A).sum(axis=1)
     for _ in range(2):
-        v = (v + starts.A @ v / sums) * rng.uniform(0.5, 1, len(v))
+        v = (v + _STEP * (starts.A @ v) / sums) * rng.uniform(0.5, 1, len(v))
     return weakest(starts, v, x)
 
 

@@ -84,6 +84,13 @@ def test_a_stable_range_far_from_the_start():
     assert design.target_met and 7.9 < design.values["k"] < 8
 
 
+def test_a_start_that_overshoots_is_brought_back():
+    """The first stable gains have more margin than is asked; so has the limit that is nearest to 7."""
+    assert sr.redesign(lags(11), 0.01, tune={"k": (1, 12)}).values["k"] == pytest.approx(8 / 1.002, rel=1e-5)
+    design = sr.redesign(lags(7), 1, tune={"k": (1, 4)})
+    assert design.values == {"k": 4} and design.converged and not design.message
+
+
 def test_no_gains_are_stable():
     design = sr.redesign(lags(11), 1, tune={"k": (9, 12)})
     assert not design.target_met and design.radius.value == 0 and design.binding == (("k", "lower"),)
