@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['gain_bounds', 'Peak', 'peak_gain']
 
-# %% ../../nbs/api/bounds/03_peak_gain.ipynb #f41fbb1e
+# %% ../../nbs/api/bounds/03_peak_gain.ipynb #9a625d9c
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from ._enclosure import ORDER, enclose_bands, lengths
 from ._level_set import divided, level_set, smooth_pieces
 from ..progress import out_of_time
-from ..response import BATCH, EPS, NARROW, DenseResponse
+from ..response import BATCH, EPS, NARROW, SMALL_SCHUR, DenseResponse
 
 # %% ../../nbs/api/bounds/03_peak_gain.ipynb #757fe43f
 _POWERS = np.add.outer(np.arange(ORDER), np.arange(ORDER)).ravel() == np.arange(2 * ORDER - 1)[:, None]
@@ -159,9 +159,9 @@ def _narrowed(summit: _Summit, tick: Callable[[], None]) -> np.ndarray:
             return bands
     return whole
 
-# %% ../../nbs/api/bounds/03_peak_gain.ipynb #19adaa85
+# %% ../../nbs/api/bounds/03_peak_gain.ipynb #61eded07
 _CLOSED = 1e-6  # a ceiling this near to the level is not worth a second attempt
-_SMALL_SCHUR = 40  # states; the bounds of a larger Schur form are too loose and too dear to come first
+_USELESS = 1e6  # a ceiling this far above the highest gain is reported as none
 
 
 class Peak(NamedTuple):
@@ -180,7 +180,7 @@ def peak_gain(response: DenseResponse, tick: Callable[[], None] = lambda: None) 
     starts = np.r_[region.real_frequencies, response.resonances[: 4 if wide else None], beside, region.top]
     starts = starts[:1] if _is_late(response) else starts
     summit.offer(starts, response.gains(starts))
-    narrow_first = wide or (response.upper is not None and len(response.poles) > _SMALL_SCHUR)
+    narrow_first = wide or (response.upper is not None and len(response.poles) > SMALL_SCHUR)
     for narrow in (narrow_first, not narrow_first) if not _is_late(response) and response.is_trusted else ():
         bands = _narrowed(summit, tick) if narrow else smooth_pieces(region)
         ceiling = min(ceiling, _cover(summit, bands, tick) if len(bands) else summit.level)
@@ -189,4 +189,5 @@ def peak_gain(response: DenseResponse, tick: Callable[[], None] = lambda: None) 
     if summit.frequency < math.inf and ceiling < math.inf:
         gain, error = response.gain_and_error(summit.frequency)
         ceiling = math.inf if gain - 100 * error > ceiling * (1 + EPS) else ceiling
+    ceiling = math.inf if 0 < _USELESS * summit.gain < ceiling else ceiling
     return Peak(summit.gain, summit.frequency, float(ceiling))

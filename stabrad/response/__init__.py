@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/response/00_overview.ipynb #33340811
+# %% ../../nbs/api/response/00_overview.ipynb #e822498b
 from ._blocks import Blocks
 from ._definite import Definite, definite
 from ._function import FunctionPlant
@@ -18,4 +18,4 @@ from ._shift_invert import arnoldi
 from ._solvers import factorise, improved, memory_limit
 from ._sparse import NoModes, SparsePlant
 from ._storage import NARROW, densified, make_plant, plant_of, without_idle_ports
-from ._transfer import BATCH, DenseResponse, Response, substitute
+from ._transfer import BATCH, SMALL_SCHUR, DenseResponse, Response, substitute

@@ -110,3 +110,15 @@ def test_the_companion_form_of_a_fast_filter_is_in_range():
     denominator = scipy.signal.butter(10, 2e3 * math.pi, analog=True)[1]
     system = sr.System(scipy.linalg.companion(denominator), np.eye(10)[0], denominator[-1] * np.eye(10)[-1])
     assert denominator[-1] > 1e37 and sr.stability_radius(system).value == pytest.approx(1, rel=1e-6)
+
+
+def test_a_finite_element_beam_keeps_a_useful_bound():
+    h, n = 1 / 40, 80  # a cantilever of 40 elements, with an uncertain spring at its tip
+    k = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]) / h**3
+    m = np.array([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]) * h / 420
+    K, M = (sum(np.pad(element, (i, n - 2 - i)) for i in range(0, n, 2))[2:, 2:] for element in (k, m))
+    A, ports = np.block([[0 * K, np.eye(n)], [-K, -1e-4 * K - 0.02 * M]]), np.eye(2 * n)
+    result = sr.stability_radius(
+        sr.System(A, ports[-2], ports[n - 2], E=scipy.linalg.block_diag(np.eye(n), M))
+    )
+    assert result.value == pytest.approx(3, rel=1e-5) and 0.9 * 0.01867 < result.lower < 0.01867
