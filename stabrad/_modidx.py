@@ -113,6 +113,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                   'stabrad.progress.watched': ('api/progress.html#watched', 'stabrad/progress.py')},
             'stabrad.radius': { 'stabrad.radius._abscissa_of': ('api/radius.html#_abscissa_of', 'stabrad/radius.py'),
                                 'stabrad.radius._can_prove': ('api/radius.html#_can_prove', 'stabrad/radius.py'),
+                                'stabrad.radius._confirmed': ('api/radius.html#_confirmed', 'stabrad/radius.py'),
                                 'stabrad.radius._doubts': ('api/radius.html#_doubts', 'stabrad/radius.py'),
                                 'stabrad.radius._gammas': ('api/radius.html#_gammas', 'stabrad/radius.py'),
                                 'stabrad.radius._limits': ('api/radius.html#_limits', 'stabrad/radius.py'),

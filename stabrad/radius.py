@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #1afd210d
+# %% ../nbs/api/radius.ipynb #55299869
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +19,14 @@ from .errors import InputError, checked_choice, checked_count, checked_number, w
 from .progress import Progress, deadline, out_of_time, seconds_left
 from .response import NARROW, FunctionPlant, Plant, ZeroRadius, densified, plant_of
 from .results import Abscissa, Radius, asked, problem_of
-from .search import Search, grid_abscissa, loss_frequency, require_memory, search_abscissa
+from stabrad.search import (
+    Search,
+    confirm_crossing,
+    grid_abscissa,
+    loss_frequency,
+    require_memory,
+    search_abscissa,
+)
 from .system import Model, NotRational, Problem, dense, pattern_of, real_matrix
 from .threads import threads_for
 
@@ -217,7 +224,26 @@ def tightened(result: Radius, seconds: float, progress: bool = True, gap: float 
         return _result(problem, search, [why])
     return replace(result, lower=float(search.lower), message=f"{result.message} {why}".strip())
 
-# %% ../nbs/api/radius.ipynb #2d2054aa
+# %% ../nbs/api/radius.ipynb #23879388
+_UNMOVED = 1e-10  # a correction below this part of the radius is not worth making
+
+
+def _confirmed(problem: Problem, result: Radius) -> Radius:
+    """SLA's result, with its last point on the boundary as the frequency response has it."""
+    if result.path is None or result.frequency is None or result.frequency == math.inf:
+        return result
+    pattern = pattern_of(problem.system)
+    found = confirm_crossing(plant_of(problem), pattern.pack("delta", result.delta), result.frequency)
+    if found is None:
+        return replace(
+            result, message=f"{result.message} Only the eigenvalues confirm this crossing.".strip()
+        )
+    if math.isclose(value := found[0].norm, result.value, rel_tol=_UNMOVED):
+        return result
+    delta = pattern.unpack(found[0].theta)
+    return replace(result, value=value, upper=value, delta=delta, path=(*result.path[:-1], delta))
+
+# %% ../nbs/api/radius.ipynb #a97c973a
 def stability_radius(
     system: Model,
     method: str = "search",
@@ -290,7 +316,7 @@ def stability_radius(
         if method == "la":
             return la.radius(problem)
         if method == "sla":
-            return sla.radius(problem, beta, seed, progress)
+            return _confirmed(problem, sla.radius(problem, beta, seed, progress))
         return radius_of(problem, gap, start, seed, progress)
 
 # %% ../nbs/api/radius.ipynb #2fdc3a1b

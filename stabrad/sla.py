@@ -48,7 +48,7 @@ def _highest_abscissas(modes: Modes, steps: np.ndarray) -> np.ndarray:
         highest = modes.plant.region.margin(s) + 2 * (changes[-1] + changes[-2]) / (1 - rate)
     return np.where(rate < _CONTRACTS, highest + ROUNDING * modes.plant.size, np.inf).max(axis=1)
 
-# %% ../nbs/api/sla.ipynb #fc70eaf1
+# %% ../nbs/api/sla.ipynb #b2bf9592
 _TRY_ALL = 12  # states; so few eigenvalue problems cost less than the prediction
 _MOST_PROPOSED = 4_000_000  # entries in all proposals together
 
@@ -74,6 +74,8 @@ def _greedy(modes: Modes, theta: np.ndarray, beta: float) -> tuple[np.ndarray, f
     for k in np.argsort(-highest, kind="stable"):
         if highest[k] > record and (abscissa := plant.abscissa(theta + steps[k], _near(modes))) > record:
             winner, record = int(k), abscissa
+        if out_of_time():
+            break
     return theta + steps[winner], record
 
 

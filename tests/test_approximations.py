@@ -106,3 +106,10 @@ def test_a_step_that_lands_on_the_boundary_needs_few_more_eigenvalue_problems(mo
     )
     theta, _ = sla.bisect_to_boundary(plant, np.array([1.0]), np.array([1.25]))
     assert theta == pytest.approx(1) and len(calls) < 50
+
+
+def test_sla_stays_an_upper_bound_where_the_slow_eigenvalue_is_inaccurate():
+    from scipy.signal import ZerosPolesGain
+
+    stiff = ZerosPolesGain([-1e-2, -1e3], [-1e-5, -1e-3, -1, -1e4, -1e7], 1e4)  # G(0) = 100
+    assert sr.stability_radius(sr.System.from_lti(stiff), "sla").upper == pytest.approx(0.01, rel=1e-8)

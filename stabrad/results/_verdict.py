@@ -43,8 +43,12 @@ def _perturbation_verdict(result: Any) -> str:
         return f"No perturbation was found under which {_lost(result)}, but there may be one."
     return f"{_lost(result).capitalize()} under a perturbation of size {size} in {norm}, or perhaps less."
 
-# %% ../../nbs/api/results/03_verdict.ipynb #00f24062
+# %% ../../nbs/api/results/03_verdict.ipynb #86170841
 _USUAL_GAP = 0.01
+_SINGULAR_AT_THE_END = (
+    "The model is singular at the very end of a range, as where a lag, a delay or a mass is zero, so it has "
+    "no margin there. If that end is never quite reached, stop the range just short of it."
+)
 
 
 def _growth(result: Any) -> str:
@@ -74,6 +78,8 @@ def _tolerance_verdict(result: Any) -> str:
         )
     if result.lower == math.inf:
         return f"{_holds(result)} for all values of the parameters (proven)."
+    if result.frequency == math.inf and math.isclose(result.value, 1):
+        return _SINGULAR_AT_THE_END
     demands = demands_text(result)
     fails = f"For some values {within} the poles do NOT keep {demands}."
     answer = {

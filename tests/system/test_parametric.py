@@ -194,3 +194,11 @@ def test_feedback_keeps_the_sample_time_of_a_library_model():
 def test_a_numerator_and_a_denominator_are_not_taken_for_a_matrix():
     with pytest.raises(sr.InputError, match=r"\(num, den\)"):
         ParametricSystem(lambda k: ([-1, 0], [k, -1]), K)
+
+
+def test_a_range_that_ends_at_no_lag_is_not_called_unstable():
+    def loop(low):
+        return ParametricSystem(lambda lag: [lag, 1, 2], {"lag": sr.Parameter(1, range=(low, 2))})
+
+    assert "stop the range just short" in sr.stability_radius(loop(0)).verdict
+    assert sr.stability_radius(loop(1e-3), time_limit=600).robust
