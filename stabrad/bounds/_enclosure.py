@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['ORDER', 'Measure', 'Enclosure', 'lengths', 'enclose_bands', 'enclose']
 
-# %% ../../nbs/api/bounds/01_enclosure.ipynb #38bb02b6
+# %% ../../nbs/api/bounds/01_enclosure.ipynb #ceae14ab
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
-from ..response import DenseResponse, substitute
+from ..response import SMALL_SCHUR, DenseResponse, substitute
 
 # %% ../../nbs/api/bounds/01_enclosure.ipynb #593e00d9
 ORDER = 4  # the first power that is not kept
@@ -48,7 +49,7 @@ def _omitted(sizes: np.ndarray, u: np.ndarray, a: np.ndarray) -> np.ndarray:
     u = abs(u)[:, None, None] * np.exp(a)
     return u * a**3 / 24 * sizes[0] + u**2 * a**2 * 7 / 12 * sizes[1] + u**3 * a * 3 / 2 * sizes[2]
 
-# %% ../../nbs/api/bounds/01_enclosure.ipynb #1a4f0e85
+# %% ../../nbs/api/bounds/01_enclosure.ipynb #16c7df48
 Measure = Callable[[np.ndarray], np.ndarray]  # abs, or `lengths`
 
 
@@ -66,13 +67,24 @@ class _Reach(NamedTuple):
     endless: np.ndarray
 
 
+_LOOSE = 10  # a bound on the change of R B, over R B itself, from which the second bound is tried
+_MOST_INVERTED = 700  # states
+
+
 def _states(upper: np.ndarray | None, ports: np.ndarray, reach: _Reach, measure: Measure) -> np.ndarray:
     """A bound on (sI - T)^-1 ports over each interval, by state, interval and port."""
     if upper is None:
         return substitute(None, reach.nearness, measure(ports)[:, None])
     at_centre = measure(substitute(upper, reach.reciprocals, ports[:, None]))
     change = reach.radius[:, None] * at_centre + reach.endless[:, None] * measure(ports)[:, None]
-    return at_centre + substitute(abs(upper), reach.nearness, change)
+    change = substitute(abs(upper), reach.nearness, change)
+    loose = ~(change.max(axis=(0, 2)) <= _LOOSE * at_centre.max(axis=(0, 2))) & ~reach.endless
+    for k in np.flatnonzero(loose & (SMALL_SCHUR < len(upper) <= _MOST_INVERTED)):
+        inverse = scipy.linalg.lapack.ztrtri(np.diag(1 / reach.reciprocals[k]) - upper)[0]
+        rows = reach.radius[k] * lengths(inverse)
+        if (room := 1 - np.linalg.norm(rows)) > 0:
+            change[:, k] = np.fmin(change[:, k], rows * np.linalg.norm(at_centre[:, k], axis=0) / room)
+    return at_centre + change
 
 # %% ../../nbs/api/bounds/01_enclosure.ipynb #a12f7faf
 def _rest(response: DenseResponse, reach: _Reach, measure: Measure) -> np.ndarray:

@@ -122,3 +122,9 @@ def test_a_finite_element_beam_keeps_a_useful_bound():
         sr.System(A, ports[-2], ports[n - 2], E=scipy.linalg.block_diag(np.eye(n), M))
     )
     assert result.value == pytest.approx(3, rel=1e-5) and 0.9 * 0.01867 < result.lower < 0.01867
+
+
+def test_convection_keeps_its_bound():
+    A = 1.5 * np.eye(150, k=-1) - 2 * np.eye(150) + 0.5 * np.eye(150, k=1)  # positive, so G peaks at 0
+    right = -1 / np.linalg.inv(A)[-1, 0]
+    assert 0.999 * right < sr.complex_radius(sr.System(A, np.eye(150)[0], np.eye(150)[-1])) <= right
