@@ -63,7 +63,7 @@ def _show(result: Radius | Design, args: argparse.Namespace) -> None:
     extra = {"ranking": ranking, "warnings": args.warnings}
     print(to_json(result.to_dict() | extra) if args.json else _printable(str(result)))
 
-# %% ../nbs/api/cli.ipynb #8cc24bc2
+# %% ../nbs/api/cli.ipynb #3a2a491e
 _TABLE_OPTIONS = ("decimal", "header", "labels", "encoding")
 _METHOD_OPTIONS = ("method", "beta", "gap", "time_limit", "seed")
 _QUESTION_OPTIONS = ("norm", "decay", "damping", "ignore_fixed_modes")
@@ -86,7 +86,7 @@ def _model(args: argparse.Namespace) -> Any:
         return io.load(args.file, args.pattern, **_given(args, "dt", "variable"), **tables)
     if unused := _given(args, "dt", "variable"):
         raise InputError(f"--{min(unused)} describes a FILE of matrices. Leave it out with this model.")
-    model = io.load_python(args.file) if args.example is None else examples.by_name(args.example)
+    model: Any = io.load_python(args.file) if args.example is None else examples.by_name(args.example)
     if args.pattern is None:
         return model
     _require_matrices(model, "--pattern")
@@ -226,11 +226,12 @@ class _Parser(argparse.ArgumentParser):
         _say("error", f"{message}. See {self.prog} --help.")
         raise SystemExit(_MALFORMED)
 
-# %% ../nbs/api/cli.ipynb #2bb1ccb4
+# %% ../nbs/api/cli.ipynb #e5853763
 def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> None:
+    names = [*stabrad.examples.PARAMETRIC, *stabrad.examples.BUILT_IN]
     add = parser.add_mutually_exclusive_group(required=required).add_argument
     add("file", metavar="FILE", nargs="?", help="MAT, NPZ, XLSX, text, a folder of those, or model.py:name")
-    add("--example", metavar="NAME", help=f"{', '.join(stabrad.examples.BUILT_IN)}, or a COMPleib plant")
+    add("--example", metavar="NAME", help=f"{', '.join(names)}, or a COMPleib plant")
     add, switch = parser.add_argument_group("reading the model").add_argument, argparse.BooleanOptionalAction
     add("--pattern", metavar="FILE", help="a file with the 0/1 matrix S, in place of the model's own")
     add("--dt", type=float, metavar="SECONDS", help="the sample time, in place of the model's own")

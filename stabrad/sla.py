@@ -104,7 +104,7 @@ def _scale(modes: Modes) -> float:
     size = abs(plant.B).max() * abs(plant.C).max() / (plant.size or 1)
     return 1 / (gain if gain > ROUNDING * size else size) / plant.norm.euclidean(plant.pattern.size)
 
-# %% ../nbs/api/sla.ipynb #9ea207dd
+# %% ../nbs/api/sla.ipynb #8495eb99
 _MOST_STEPS, _MOST_RANDOM, _MOST_RETRIES = 20_000, 20, 6
 _GROWTH = 1.5  # of the step, at each retry
 _HORIZON = 1e12  # times the scale; a drift so large swamps A in rounding
@@ -126,7 +126,7 @@ def _path(plant: Plant, beta: float | None, seed: int) -> Iterator[tuple[np.ndar
         else:
             direction, tried = (
                 rng.standard_normal(len(theta)),
-                tried + (_MOST_RETRIES - 1) * modes.norms.any(),
+                tried + (_MOST_RETRIES - 1) * bool(modes.norms.any()),
             )
             theta = theta + direction * (0.1 * step * _GROWTH**randoms / plant.norm.of(direction))
             randoms += 1
@@ -144,13 +144,14 @@ def iterates(plant: Plant, beta: float | None, seed: int) -> Iterator[tuple[np.n
     """Each theta of Algorithm 1 with its modes, for as long as the model has modes."""
     return ((theta, modes) for theta, modes in _path(plant, beta, seed) if modes is not None)
 
-# %% ../nbs/api/sla.ipynb #62525614
+# %% ../nbs/api/sla.ipynb #99ea5a1c
 _RESOLUTION = 1e-13  # of the drift: the eigenvalues themselves are no more accurate
+_COARSE = 1e-10  # of the drift: a wider interval is bisected once more
 _JUMP = 0.01  # an abscissa that ends above this part of where it began has not passed through zero
 
 
 def bisect_to_boundary(
-    plant: Plant, stable: np.ndarray, unstable: np.ndarray, near: complex | None = None
+    plant: Plant, stable: np.ndarray, unstable: np.ndarray, near: complex | None = None, again: bool = True
 ) -> tuple[np.ndarray, complex]:
     """Where stability is lost between two thetas, and the eigenvalue at fault, which is `inf` at a jump."""
     start = abs(plant.abscissa(stable, near))
@@ -163,7 +164,10 @@ def bisect_to_boundary(
 
     fine = _RESOLUTION * abs(stable).max() / abs(unstable - stable).max() + np.finfo(float).tiny
     t = brentq(abscissa, 0, 1, xtol=fine, rtol=_RESOLUTION, maxiter=1000, disp=False)
-    values = plant.eigenvalues(theta := stable + t * (unstable - stable), near)
+    theta, doubt = stable + t * (unstable - stable), 4 * (fine + _RESOLUTION * t) * (unstable - stable)
+    if again and abs(doubt).max() > _COARSE * abs(theta).max():  # the ends were far larger than the answer
+        return bisect_to_boundary(plant, theta - doubt, theta + doubt, near, again=False)
+    values = plant.eigenvalues(theta, near)
     margins = plant.region.margin(values) if np.isfinite(values).all() else np.array([math.inf])
     can_jump = plant.D is not None or not plant.has_ports
     jumped = can_jump and abs(margins.max()) > _JUMP * start + math.sqrt(ROUNDING) * plant.size

@@ -113,3 +113,12 @@ def test_sla_stays_an_upper_bound_where_the_slow_eigenvalue_is_inaccurate():
 
     stiff = ZerosPolesGain([-1e-2, -1e3], [-1e-5, -1e-3, -1, -1e4, -1e7], 1e4)  # G(0) = 100
     assert sr.stability_radius(sr.System.from_lti(stiff), "sla").upper == pytest.approx(0.01, rel=1e-8)
+
+
+def test_a_jump_is_found_precisely_from_far_away():
+    from stabrad import sla
+    from stabrad.response import plant_of
+
+    plant = plant_of(sr.System([[-1]], C=[[-1]], D=[[1]]))  # its pole is -1 / (1 - delta)
+    theta, eigenvalue = sla.bisect_to_boundary(plant, np.array([-4e8]), np.array([3e8]))
+    assert theta[0] == pytest.approx(1, rel=1e-10) and np.isinf(eigenvalue)

@@ -35,15 +35,17 @@ def _predicted(pair: Pair, mode: complex, w: np.ndarray, z: np.ndarray, RB: np.n
     delta[i, j] = x
     return Loss(delta, complex(mode + motion @ x), w)
 
-# %% ../../nbs/api/controllability/07_la.ipynb #f5c7ce70
+# %% ../../nbs/api/controllability/07_la.ipynb #0c31c41c
 def estimate(pair: Pair) -> tuple[Loss | None, str]:
     """The least predicted change, if any, and a reason to doubt it."""
     modes, Z = np.linalg.eig(pair.M[:, : pair.n])
     W, losses = np.linalg.pinv(Z, rcond=0), []
     gaps = modes[:, None] - modes
+    usable = abs(W).max(axis=1) < 1 / ROUNDING**2  # a defective eigenvalue has no such left eigenvector
+    W[~usable] = 0
     apart = abs(gaps) > ROUNDING * pair.size * np.linalg.norm(W, axis=1)
     inverse, WB = np.divide(1, gaps, out=np.zeros_like(gaps), where=apart), W @ pair.M[:, pair.n :]
-    for k in np.flatnonzero(modes.imag >= 0):
+    for k in np.flatnonzero(usable & (modes.imag >= 0)):
         parts = W[k], Z[:, k], Z @ (inverse[k][:, None] * WB)
         if loss := _predicted(pair, modes[k], *(part if modes[k].imag else part.real for part in parts)):
             losses.append(loss)

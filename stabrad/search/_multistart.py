@@ -258,7 +258,7 @@ def starts_at(
         _scale_to_crossing(condition, starts, norms > 0, cap)
     return starts
 
-# %% ../../nbs/api/search/04_multistart.ipynb #9130fa95
+# %% ../../nbs/api/search/04_multistart.ipynb #82924cde
 _SPACING = 0.5  # of the frequencies, in distances to the nearest pole
 SLACK = 0.7  # a frequency is skipped where its loop gain is below this part of what the cap needs
 _ENTRIES = 1_500_000  # in the arrays of one batch
@@ -281,7 +281,7 @@ def along_boundary(
     plant, response, batch = condition.plant, condition.response, batch_size(condition)
     assert isinstance(response, DenseResponse)
     highest = response.beyond(min(cap() * stretch(plant), 1 / TINY))
-    grid = response.grid(min(highest, plant.region.highest(_HIGHEST * plant.size)), _SPACING)
+    grid = response.grid(min(highest, plant.region.highest(_HIGHEST * (plant.size or 1))), _SPACING)
     parts = [(part, *gains_at(condition, part, rng)) for part in np.array_split(grid, 1 + len(grid) // batch)]
     _, vectors, gains = map(np.concatenate, zip(*parts, strict=True))
     bounds = np.concatenate([loop_gains(condition, part, some) for part, _, some in parts])
