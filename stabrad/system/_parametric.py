@@ -246,7 +246,7 @@ class ParametricSystem(Model):
 def drifts_of(model: ParametricSystem) -> Drifts:
     return cast(Drifts, pattern_of(model))
 
-# %% ../../nbs/api/system/23_parametric.ipynb #80eb5edf
+# %% ../../nbs/api/system/23_parametric.ipynb #9a1d30ad
 _HAIRS = -1e-9, 2e-9  # of the distance from the nominal values; unequal, so that 1 / x**2 differs too
 _CONTINUOUS = 1e-3  # of the largest entry
 
@@ -254,7 +254,9 @@ _CONTINUOUS = 1e-3  # of the largest entry
 def _sized(model: ParametricSystem, values: dict[str, Any]) -> np.ndarray:
     A = _call(model.function, {**model.fixed, **values})[0]
     if A.shape != model.A.shape:
-        raise InputError(f"changed its number of states from {len(model.A)} to {len(A)}")
+        hint = ". If a lag or a delay is zero in the nominal model, keep it slightly above zero"
+        change = f"changed its number of states from {len(model.A)} to {len(A)}"
+        raise InputError(change + hint * (len(A) > len(model.A)))
     return A
 
 
