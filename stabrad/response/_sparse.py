@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['SparseLoop', 'NoModes', 'SparseStructure', 'SparsePlant']
 
-# %% ../../nbs/api/response/15_sparse.ipynb #1caec21d
+# %% ../../nbs/api/response/15_sparse.ipynb #64cd0132
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +30,7 @@ from stabrad.response._solvers import (
     require_affordable,
     solver_from,
 )
+from ._sparse_blocks import SparseBlocks, block_modes
 from ._sparse_stability import unproven_stability, unstable_mode
 from ..system import Matrix, dense
 
@@ -152,7 +153,7 @@ def _stays_symmetric(plant: "SparseStructure") -> bool:
     S = pattern.unpack(np.ones(pattern.size))
     return not region.origin and not region.damping and not (S != S.T).sum()
 
-# %% ../../nbs/api/response/15_sparse.ipynb #dfa7fdeb
+# %% ../../nbs/api/response/15_sparse.ipynb #e0279678
 _DENSE_SECONDS = 4e-9  # times n³: about what a dense eigenvalue decomposition takes
 _QUICK_WORK = 1e5  # discs times states, for the modes that LA and SLA use
 
@@ -161,12 +162,15 @@ class NoModes(InputError):
     """Shift-and-invert found no eigenvalue."""
 
 
+_NO_MODES = (
+    "No eigenvalue of this sparse system converged: those near the stability boundary are too "
+    "crowded or too ill-conditioned. Pass a dense A, or use stability_radius by 'search' alone."
+)
+
+
 def _some(values: np.ndarray) -> np.ndarray:
     if not len(values):
-        raise NoModes(
-            "No eigenvalue of this sparse system converged: those near the stability boundary are too "
-            "crowded or too ill-conditioned. Pass a dense A, or use stability_radius by 'search' alone."
-        )
+        raise NoModes(_NO_MODES)
     return values
 
 
@@ -214,7 +218,10 @@ class SparseStructure(SparseLoop):
         """The same plant as dense matrices, if it is small enough and there is time to decompose it."""
         return self._dense if _DENSE_SECONDS * self.A.shape[0] ** 3 < seconds_left() else None
 
-# %% ../../nbs/api/response/15_sparse.ipynb #7b8b90fa
+# %% ../../nbs/api/response/15_sparse.ipynb #3de0315d
+_SAME = 1e-7  # the relative distance within which two computed eigenvalues are one
+
+
 class SparsePlant(SparseStructure):
     """A plant of which only the modes near some points of the boundary are computed."""
 
@@ -235,18 +242,16 @@ class SparsePlant(SparseStructure):
     def _points(self, near: complex | None) -> list[complex]:
         return self.shifts if near is None or near in self.shifts else [*self.shifts, near]
 
-    def eigenvalues(self, theta: np.ndarray | None = None, near: complex | None = None) -> np.ndarray:
-        if theta is not None and not self.posedness(theta):
-            return np.array([np.inf])
+    def whole_eigenvalues(self, theta: np.ndarray | None, near: complex | None) -> np.ndarray:
         found = [modes_near(self, point, theta)[1].within(SHARP)[0] for point in self._points(near)]
         return _some(np.concatenate(found))
 
-    def eigenvectors(self, theta: np.ndarray | None = None, near: complex | None = None) -> Eigenvectors:
+    def whole_eigenvectors(self, theta: np.ndarray | None, near: complex | None) -> Eigenvectors:
         modes: list[tuple[complex, np.ndarray, np.ndarray]] = []
         for point in self._points(near):
             shifted, found = modes_near(self, point, theta)
             for value, y, z in zip(*shifted.paired(*found.within(SHARP)), strict=True):
-                if all(abs(value - old[0]) > 1e-7 * abs(value) + ROUNDING * self.size for old in modes):
+                if all(abs(value - old[0]) > _SAME * abs(value) + ROUNDING * self.size for old in modes):
                     modes.append((value, y, z))
         values, left, right = (
             _some(np.array([mode[0] for mode in modes])),
@@ -255,10 +260,51 @@ class SparsePlant(SparseStructure):
         products = (left * self.mass(right.T).T).sum(axis=1)
         return values, left / np.where(abs(products) < EPS, EPS, products)[:, None], right
 
+    _nominal_blocks = cached_property(partial(SparseBlocks, perturbed=False))
+    _loop_blocks = cached_property(partial(SparseBlocks, perturbed=True))
+
+    def _blocks(self, theta: np.ndarray | None) -> SparseBlocks:
+        return self._loop_blocks if theta is not None and theta.any() else self._nominal_blocks
+
+    def eigenvalues(self, theta: np.ndarray | None = None, near: complex | None = None) -> np.ndarray:
+        if theta is not None and not self.posedness(theta):
+            return np.array([np.inf])
+        blocks = self._blocks(theta)
+        return blocks.eigenvalues(theta, near) if blocks.several else self.whole_eigenvalues(theta, near)
+
+    def _confirmed_modes(self, theta: np.ndarray | None, near: complex | None) -> Eigenvectors | None:
+        """The eigenvectors of the whole model, unless its blocks contradict their eigenvalues."""
+        with suppress(NoModes, np.linalg.LinAlgError), np.errstate(all="ignore"):  # they may overflow
+            values, left, right = self.whole_eigenvectors(theta, near)
+            excess = self.region.margin(values) - self.abscissa(theta, near)
+            excess = (excess / (_SAME * abs(values) + self.resolution)).max()
+            if np.isfinite(left).all() and excess <= 1 and (excess >= -1 or not self._loop_blocks.several):
+                return values, left, right
+        return None
+
+    @cached_property
+    def _by_blocks(self) -> bool:
+        """Whether even the nominal eigenvectors have to be those of the blocks."""
+        return self._loop_blocks.several and self._confirmed_modes(None, None) is None
+
+    def eigenvectors(self, theta: np.ndarray | None = None, near: complex | None = None) -> Eigenvectors:
+        if not self._blocks(theta).several:
+            return self.whole_eigenvectors(theta, near)
+        if not self._by_blocks and (found := self._confirmed_modes(theta, near)):
+            return found
+        if not self._loop_blocks.several:
+            raise NoModes(_NO_MODES)
+        return block_modes(self._loop_blocks, theta, near)
+
     @cached_property
     def nominal(self) -> Eigenvectors:
-        if len(self.shifts) > len(self.region.real_frequencies) and (doubt := self.boundary_modes.doubt()):
-            warn(doubt)
+        blocks = self._loop_blocks
+        if not self._by_blocks or len(blocks.large):
+            seen = blocks.rest if self._by_blocks else self
+            if len(seen.shifts) > len(self.region.real_frequencies) and (
+                doubt := seen.boundary_modes.doubt()
+            ):
+                warn(doubt)
         return self.eigenvectors()
 
     unstable_mode = cached_property(unstable_mode)

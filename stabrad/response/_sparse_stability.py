@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['has_cheap_proof', 'unstable_mode', 'unproven_stability']
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #bd6b0966
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #766ffea2
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -20,14 +20,12 @@ from ._dense import FIXED_HINT, require_stable_blocks
 from ._lyapunov import reaches_consensus
 from ._plant import NUDGE, ROUNDING, refusal
 from ._shift_invert import ROUGH, SHARP, Mode, Shifted, modes_near, outermost
+from ._sparse_blocks import SMALL_BLOCK
 
 if TYPE_CHECKING:
     from stabrad.response._sparse import SparsePlant
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #73bde14a
-_SMALL_BLOCK = 200  # states; the dense test then costs at most 0.3 ms a state
-
-
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #8ed3ec81
 def has_cheap_proof(plant: "SparsePlant") -> bool:
     return plant.dominance is not None or bool(plant.energies) or reaches_consensus(plant)
 
@@ -41,7 +39,7 @@ def _stable_by_blocks(plant: "SparsePlant") -> bool:
     large = np.arange(len(labels))
     if (E.diagonal() != 0).all() and E.count_nonzero() == len(labels):
         large = require_stable_blocks(
-            sp.csr_array(sp.diags_array(1 / E.diagonal()) @ A), plant.region, _SMALL_BLOCK
+            sp.csr_array(sp.diags_array(1 / E.diagonal()) @ A), plant.region, SMALL_BLOCK
         )
     for label in np.unique(labels[large]):
         own = np.flatnonzero(labels == label)
@@ -50,7 +48,14 @@ def _stable_by_blocks(plant: "SparsePlant") -> bool:
             return False
     return True
 
-# %% ../../nbs/api/response/17_sparse_stability.ipynb #8a4ae453
+# %% ../../nbs/api/response/17_sparse_stability.ipynb #a0e74eb8
+def _is_singular(plant: "SparsePlant", mode: Mode) -> bool:
+    (s, y, z), (U, V) = mode, plant.deflation.term(plant.A.shape[0])
+    terms = (abs(s * plant.mass_matrix) + abs(plant.A)) @ abs(z) + abs(U) @ (abs(V.T) @ abs(z))
+    allowed = plant.resolution * (abs(y) @ terms / (plant.size or 1) + 8 * abs(y @ plant.mass(z)))
+    return bool(abs(y @ (plant.times(z) - s * plant.mass(z))) <= allowed)
+
+
 def _integrator(plant: "SparsePlant") -> Mode | None:
     s, size, vectors = complex(plant.region.origin), plant.size or 1, []
     solve, tolerance = plant.solver(s + ROUNDING * size), 8 * plant.resolution
@@ -63,7 +68,7 @@ def _integrator(plant: "SparsePlant") -> Mode | None:
         if not (best := min(tries, key=lambda each: each[0]))[0] <= tolerance:
             return None
         vectors.append(best[1])
-    return Mode(s, *vectors)
+    return mode if _is_singular(plant, mode := Mode(s, *vectors)) else None
 
 # %% ../../nbs/api/response/17_sparse_stability.ipynb #86ac77f9
 _MOST_SUSPECTS = 4

@@ -217,6 +217,66 @@ def test_a_sparse_platoon_is_stable_block_by_block():
     assert (result.lower, result.value) == pytest.approx((0.5, 0.5))
 
 
+def platoon(cars, dampers):
+    """Each car has its poles at -0.6 +- 0.8j. The damping of some cars drifts."""
+    own, ahead = [[0, 1], [-1, -1.2]], [[0, 0], [1, 1.2]]
+    A = sp.kron(sp.eye_array(cars), own) + sp.kron(sp.eye_array(cars, k=-1), ahead)
+    C = sp.eye_array(2 * cars, format="csr")[2 * np.array(dampers) + 1]
+    return sr.System(A, C.T, C, sp.eye_array(len(dampers)))
+
+
+@pytest.mark.filterwarnings("ignore:Assumption 1")
+@pytest.mark.parametrize("method", ["search", "la", "sla"])
+@pytest.mark.parametrize("dampers", [[0, 20], range(400)])
+def test_the_poles_of_a_sparse_platoon_are_those_of_its_cars(method, dampers):
+    system = platoon(400, dampers)
+    assert sr.worst_abscissa(system, [0, 0.6], method, progress=False).value == pytest.approx([-0.6, -0.3])
+    assert sr.stability_radius(system, method, progress=False).value == pytest.approx(1.2)
+
+
+@pytest.mark.parametrize("mass", [None, (0, 2, 0), (0.1, 2, 0)])
+def test_small_and_large_blocks_give_the_abscissa_of_their_dense_forms(mass):
+    cars, rod = platoon(150, [0]).A, tridiagonal(420, 1, -2.1, 1) - 10 * sp.eye_array(420)
+    rod = rod + sp.coo_array(([11.4], ([0], [0])), shape=rod.shape)
+    A = sp.block_array([[rod, None], [sp.eye_array(300, 420), cars]], format="csr")
+    E = None if mass is None else sp.block_diag([tridiagonal(420, *mass), 2 * sp.eye_array(300)], "csr")
+    B = np.eye(720)[:, [0, 421]]
+    plant = _storage.plant_of(sr.System(A, B, B.T, np.eye(2), E=E))
+    for theta in np.array([[0, 0], [0.5, 0], [-1, 0.4]]):
+        M = dense(A) + B @ np.diag(theta) @ B.T
+        M = M if E is None else np.linalg.solve(dense(E), M)
+        truth = max(np.linalg.eigvals(M[own, own]).real.max() for own in np.s_[:420, 420:422, 422:424])
+        assert plant.abscissa(theta) == pytest.approx(truth)
+
+
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
+def test_a_pole_that_becomes_real_is_followed_without_a_warning():
+    A, states, radius = dense(platoon(30, [0]).A), np.eye(60), 1.66639909560493e-4
+    system = sr.System(A, states[1], states[58])
+    inside, outside = sr.worst_abscissa(system, [0.5 * radius, 1.05 * radius], progress=False).value
+    assert inside < 0 < outside
+
+
+def beam(elements, clamped):
+    """Finite elements with Rayleigh damping, and a spring at the tip. Clamped, the tip's stiffness is 3."""
+    k = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]
+    m = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]
+    nodes = sp.eye_array(2 * elements + 2, format="csr")[:, 2 * clamped :]
+    T = nodes[(2 * np.arange(elements)[:, None] + np.arange(4)).ravel()]
+    K, M = (T.T @ sp.kron(sp.eye_array(elements), np.array(each, float)) @ T for each in (k, m))
+    K, M, n = K * float(elements) ** 3, M / (420 * elements), T.shape[1]
+    A = sp.block_array([[None, sp.eye_array(n)], [-K, -1e-4 * K - 0.02 * M]])
+    B, C = np.eye(1, 2 * n, 2 * n - 2)[0], np.eye(1, 2 * n, n - 2)[0]
+    return sr.System(A, B, C, E=sp.block_diag([sp.eye_array(n), M]))
+
+
+@pytest.mark.filterwarnings("ignore:The stability of A is not proven", "ignore:The radius is ill-cond")
+def test_the_slow_mode_of_a_fine_mesh_is_no_integrator():
+    assert sr.stability_radius(beam(600, True), progress=False).value == pytest.approx(3, rel=1e-3)
+    with pytest.raises(sr.UnstableError, match="marginal"):
+        sr.stability_radius(beam(600, False), progress=False)
+
+
 def test_the_damper_of_tolosa_is_proven(models):
     A = scipy.io.mmread(models / "tols1090.mtx").tocsr()
     assert sr.stability_radius(sr.System.from_entries(A, [(236, 236)])).lower == pytest.approx(-A[236, 236])
