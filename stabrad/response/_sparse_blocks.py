@@ -39,7 +39,7 @@ def _uncoupled(M: Matrix, labels: np.ndarray) -> Matrix:
     inside = labels[M.row] == labels[M.col]
     return sp.csr_array((M.data[inside], (M.row[inside], M.col[inside])), shape=M.shape)
 
-# %% ../../nbs/api/response/21_sparse_blocks.ipynb #66d94d88
+# %% ../../nbs/api/response/21_sparse_blocks.ipynb #378d59fe
 class SparseBlocks:
     """The diagonal blocks of A or, if `perturbed`, those of every A(theta)."""
 
@@ -62,7 +62,7 @@ class SparseBlocks:
         return replace(plant, A=A, E=E, B=plant.B[own], C=plant.C[:, own], units=1.0, weights=1.0)
 
     def stacks(self, own: np.ndarray, theta: np.ndarray | None) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each size of block among the states `own`: the states of each, and those blocks of E^-1 A(theta)."""
+        """The blocks of E^-1 A(theta) among the states `own`, by size, each stack after its states."""
         plant, M = self.plant, self.plant.A[own][:, own]
         if not len(own):
             return []
