@@ -20,7 +20,10 @@ from ..progress import Progress, out_of_time, seconds_left
 from ..response import Plant
 from ..system import NotRational
 
-# %% ../../nbs/api/bounds/31_certificate.ipynb #f20959f4
+# %% ../../nbs/api/bounds/31_certificate.ipynb #0277d27a
+_SMALLEST, _LARGEST = 1e-100, 1e100
+
+
 class _Level:
     """The attempts at one level, on the parts that are not finished."""
 
@@ -30,7 +33,7 @@ class _Level:
 
     @property
     def stuck(self) -> bool:
-        return any(attempt.stuck for attempt in self.attempts)
+        return self.level < _SMALLEST or any(attempt.stuck for attempt in self.attempts)
 
     def step(self) -> tuple[Channels, np.ndarray | None]:
         """Do one batch of work. Return the part, and the place in it of a suspected crossing, if any."""
@@ -98,14 +101,14 @@ class Proof(NamedTuple):
     open: np.ndarray  # the bands (low, high) in which the goal is not proven
     message: str  # why the goal was not reached; empty if it was
 
-# %% ../../nbs/api/bounds/31_certificate.ipynb #362d6922
+# %% ../../nbs/api/bounds/31_certificate.ipynb #021b0858
 _NO_BANDS = np.zeros((0, 2))
 
 
 def _unfinished(levels: _Levels) -> Proof:
-    bands = merged(np.vstack([_NO_BANDS, *(each.open for each in levels.goal.attempts)]))
-    if not len(bands):
-        return Proof(levels.lower, bands, "Only a finite range of norms can be proven stable.")
+    if levels.lower >= levels.goal.level:
+        return Proof(levels.lower, _NO_BANDS, "Only a finite range of norms can be proven stable.")
+    bands = merged(np.vstack([each.open for each in levels.goal.attempts]))
     shown = bands if len(bands) <= 3 else [(bands.min(), bands.max())]
     where = ", ".join(f"{low:.4g} to {high:.4g}" for low, high in shown)
     why = "it did not close in the time allowed"
@@ -121,7 +124,7 @@ _HINT_EVERY = 8  # batches in which some cell failed
 def _far_level(parts: list[Channels]) -> float:
     return _BEYOND / (max(abs(part.response.at(first_bands(part)[:, 0])).max() for part in parts) or 1)
 
-# %% ../../nbs/api/bounds/31_certificate.ipynb #4e25f561
+# %% ../../nbs/api/bounds/31_certificate.ipynb #71a2ca08
 def prove(
     plant: Plant,
     search: Incumbent,
@@ -152,7 +155,7 @@ def prove(
         Progress("Proving", seconds if seconds < math.inf else None, show=progress) as bar,
         np.errstate(all="ignore"),
     ):
-        first = goal() if goal() < math.inf else _far_level(parts)
+        first = min(_LARGEST, goal() if goal() < math.inf else _far_level(parts))
         levels = _Levels(lower, _Level(first, [(part, everywhere) for part in parts]))
         while levels.lower < levels.goal.level and not out_of_time() and (level := levels.choose()):
             part, suspect = levels.step(level)

@@ -5,16 +5,24 @@
 # %% auto #0
 __all__ = ['Channels', 'channels_of', 'balance']
 
-# %% ../../nbs/api/bounds/10_channels.ipynb #ffd6a812
+# %% ../../nbs/api/bounds/10_channels.ipynb #315e4bbd
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..progress import out_of_time
 from ..response import DenseResponse, FunctionPlant, Plant, make_plant, parts_of
-from ..system import Pattern
+from ..system import Pattern, cached
 
-# %% ../../nbs/api/bounds/10_channels.ipynb #0b323612
+# %% ../../nbs/api/bounds/10_channels.ipynb #af3a1a30
+def _polynomial_of(plant: FunctionPlant) -> np.ndarray | None:
+    kept: list[np.ndarray | None] = cached(plant.model, _polynomial_of, list)
+    if not kept and ((P := plant.polynomial) is not None or not out_of_time()):
+        kept.append(P)
+    return kept[0] if kept else None
+
+# %% ../../nbs/api/bounds/10_channels.ipynb #7b92f10e
 @dataclass(frozen=True, eq=False)
 class Channels:
     """A dense plant whose free entries are its channels, and the parameters that own them."""
@@ -49,7 +57,7 @@ class Channels:
     @cached_property
     def polynomial(self) -> np.ndarray | None:
         """The whole model's characteristic polynomial in these parameters' gains, where tracing gives it."""
-        if not isinstance(self.whole, FunctionPlant) or (P := self.whole.polynomial) is None:
+        if not isinstance(self.whole, FunctionPlant) or (P := _polynomial_of(self.whole)) is None:
             return None
         return P[(slice(None), *(slice(None) if q in self.places else 0 for q in range(P.ndim - 1)))]
 

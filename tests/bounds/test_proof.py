@@ -207,6 +207,22 @@ def test_a_crossing_at_one_frequency_stays_open_and_is_named():
     assert any(low <= 1 <= high for low, high in proof.open)
 
 
+@pytest.mark.parametrize("width", [1e-170, 1e170])
+def test_a_level_whose_square_is_out_of_range_is_not_proven(width):
+    """The pole c - 1 reaches 0 at a drift of 1 / width. The search is made to claim twice that."""
+    model = sr.ParametricSystem(lambda c: [[c - 1]], {"c": sr.Parameter(0, plus_minus=width)})
+    with deadline(LONG):
+        proof = prove(plant_of(model), Claim(2 / width), 0.0, progress=False)
+    assert proof.lower < 1 / width and proof.message
+
+
+def test_a_polynomial_is_kept_unless_the_time_limit_cut_it_short():
+    (part,) = channels_of(plant := plant_of(sr.examples.servo()))
+    with deadline(0):
+        assert part.polynomial is None
+    assert np.shares_memory(*(channels_of(plant)[0].polynomial for _ in range(2)))
+
+
 def test_a_pattern_too_large_for_cells_gets_what_the_gains_prove():
     grcar = sum(np.eye(22, k=k) for k in range(4)) - np.eye(22, k=-1)
     system = sr.System(-grcar, S=grcar != 0)
