@@ -167,7 +167,7 @@ def design(system: sr.System) -> Row:
     return row(system, seconds, result.target_met and result.cost <= 0.2 * before * 1.001)
 
 
-def bracket(system: sr.System) -> Row:
+def proof(system: sr.System) -> Row:
     seconds, result = timed(partial(radius, system, gap=0.01, time_limit=30), 2)
     return row(system, seconds, reaches_boundary(result) and result.gap <= 0.01 + 1e-9, gap=result.gap)
 
@@ -231,6 +231,6 @@ BENCHMARKS: dict[str, dict[str, Callable[[], Row]]] = {
         "platoon: states and parameters": tenfold(problems.platoon, 1, 10),
     },
     "design": each(design, problems.TABLE_II),
-    "bracket": each(bracket, problems.PAPER),
+    "proof": each(proof, problems.PAPER),
     "batch": {"random": batch},
 }
