@@ -159,9 +159,10 @@ def _narrowed(summit: _Summit, tick: Callable[[], None]) -> np.ndarray:
             return bands
     return whole
 
-# %% ../../nbs/api/bounds/03_peak_gain.ipynb #61eded07
+# %% ../../nbs/api/bounds/03_peak_gain.ipynb #53be6175
 _CLOSED = 1e-6  # a ceiling this near to the level is not worth a second attempt
 _USELESS = 1e6  # a ceiling this far above the highest gain is reported as none
+_LOOSE = 1e-3  # a ceiling this far above the highest gain is tried again in the Schur form
 
 
 class Peak(NamedTuple):
@@ -190,4 +191,10 @@ def peak_gain(response: DenseResponse, tick: Callable[[], None] = lambda: None) 
         gain, error = response.gain_and_error(summit.frequency)
         ceiling = math.inf if gain - 100 * error > ceiling * (1 + EPS) else ceiling
     ceiling = math.inf if 0 < _USELESS * summit.gain < ceiling else ceiling
+    if ceiling > summit.gain * (1 + _LOOSE) and not out_of_time() and (other := response.by_schur()):
+        again = peak_gain(
+            other, tick
+        )  # a sum over ill-conditioned poles needs a large allowance for rounding
+        if again.ceiling < ceiling:
+            return again
     return Peak(summit.gain, summit.frequency, float(ceiling))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FIXED_HINT', 'centre_of', 'state_units', 'decomposed', 'require_stable_blocks', 'DensePlant', 'balanced']
 
-# %% ../../nbs/api/response/03_dense.ipynb #33ad45ae
+# %% ../../nbs/api/response/03_dense.ipynb #66b67969
 from contextlib import suppress
 from functools import cached_property
 from typing import Self
@@ -14,8 +14,9 @@ import numpy as np
 import scipy.linalg
 
 from ..errors import InputError, UnstableError
-from ._blocks import Blocks, eigenvectors_by_blocks
+from ._blocks import LONG_CHAIN, Blocks, chain_powers, eigenvectors_by_blocks, rescaled
 from stabrad.response._plant import (
+    EPS,
     ROUNDING,
     ClosedLoop,
     Eigenvectors,
@@ -55,7 +56,7 @@ def state_units(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> np.ndarray:
             break
     return units * scipy.linalg.lapack.dgebal(A / units[:, None] * units, scale=1)[3]  # A has the last word
 
-# %% ../../nbs/api/response/03_dense.ipynb #069e1ab9
+# %% ../../nbs/api/response/03_dense.ipynb #1aaf69f1
 _STIFF = 1e6  # the ratio of the largest eigenvalue to the smallest, from which the residuals are looked at
 _ACCURATE = 1e-10  # a relative error of the eigenvalues that needs no second attempt
 
@@ -66,7 +67,7 @@ def _error(M: np.ndarray, found: Eigenvectors) -> float:
     return float((abs(left * (right @ M.T - values[:, None] * right)).sum(axis=1) / abs(values)).max())
 
 
-def decomposed(M: np.ndarray) -> Eigenvectors:
+def _eigenvectors(M: np.ndarray) -> Eigenvectors:
     """The eigenvalues and eigenvectors of a matrix, the slow ones as accurately as can be."""
     direct = pair_off(*eigenvectors_by_blocks(M), abs(M).sum(axis=0).max())
     sizes = abs(direct[0])
@@ -84,7 +85,47 @@ def decomposed(M: np.ndarray) -> Eigenvectors:
             return values, left, right
     return direct
 
-# %% ../../nbs/api/response/03_dense.ipynb #4e3e4c6a
+# %% ../../nbs/api/response/03_dense.ipynb #4a65f573
+_ILL_CONDITIONED = 1e6  # an eigenvalue's condition number from which the scaling is tried
+_WORTHWHILE = 100  # the factor by which it must lower the largest one
+_MOST_POWER = 300  # of two: no entry may pass this, so that its square cannot overflow
+
+
+def _conditioned(M: np.ndarray) -> tuple[np.ndarray | None, Eigenvectors]:
+    """The powers of two that M needs, or None, and the decomposition of M when rescaled by them."""
+    found = _eigenvectors(M)
+    if len(M) < LONG_CHAIN or not (condition := row_norms(found[1]).max()) > _ILL_CONDITIONED:
+        return None, found
+    powers = chain_powers(M)
+    if np.ptp(powers) > np.log2(_WORTHWHILE) and abs(scaled := rescaled(M, powers)).max() < 2.0**_MOST_POWER:
+        labels, again = Blocks.of(M).labels, _eigenvectors(scaled)
+        within = _eigenvectors(scaled * (labels[:, None] == labels)) if labels.any() else again
+        if _WORTHWHILE * row_norms(within[1]).max() < condition:  # only its own block bears on an eigenvalue
+            return powers, again
+    return None, found
+
+
+def _scaled_back(powers: np.ndarray | None, found: Eigenvectors) -> Eigenvectors:
+    """The decomposition of M, from `_conditioned`. As in `pair_off`, no y* is longer than 1 / EPS."""
+    if powers is None:
+        return found
+
+    def unit_rows(V: np.ndarray, powers: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            logs = np.log2(abs(V)) + powers
+        V = V / np.maximum(abs(V), np.finfo(float).tiny) * np.exp2(logs - logs.max(axis=1, keepdims=True))
+        return V / row_norms(V)[:, None]
+
+    values, left, right = found
+    left, right = unit_rows(left, -powers), unit_rows(right, powers)
+    return values, left / np.maximum((left * right).sum(axis=1).real, EPS)[:, None], right
+
+
+def decomposed(M: np.ndarray) -> Eigenvectors:
+    """The eigenvalues and eigenvectors of a matrix, with the remedies for stiffness and for long chains."""
+    return _scaled_back(*_conditioned(M))
+
+# %% ../../nbs/api/response/03_dense.ipynb #f07f0483
 _MOST_SUSPECTS = 4  # the points of the boundary that are tested, at one inverse each
 
 
@@ -103,7 +144,9 @@ def _require_stable_block(A: np.ndarray, noise: np.ndarray, region: Region) -> N
     units = scipy.linalg.lapack.dgebal(A - centre, scale=1)[3]
     A, noise = A / units[:, None] * units, noise / units[:, None] * units
     rounding, tested = noise.sum(axis=0).max(), set[complex]()
-    offsets, left, right = decomposed(A - centre)
+    powers, (offsets, left, right) = _conditioned(A - centre)
+    if powers is not None:
+        A, noise = rescaled(A, powers), rescaled(noise, powers)
     values = offsets + centre[0, 0]
     residuals = abs(right @ (A - centre).T - offsets[:, None] * right) + abs(right) @ noise.T
     margins, errors = region.margin(values), (abs(left) * residuals).sum(axis=1)
@@ -132,7 +175,7 @@ def require_stable_blocks(
         _require_stable_block(block, blur, region)
     return np.flatnonzero(blocks.sizes[blocks.labels] > up_to)
 
-# %% ../../nbs/api/response/03_dense.ipynb #273f7d9e
+# %% ../../nbs/api/response/03_dense.ipynb #1b4ea769
 FIXED_HINT = (
     "No perturbation moves it, since B cannot excite it or C cannot see it. "
     "To set such modes aside, pass ignore_fixed_modes=True."
@@ -180,10 +223,19 @@ class DensePlant(Plant):
             M = self.centred(theta)
         except np.linalg.LinAlgError:
             return np.array([np.inf])
-        return self.centre + Blocks.of(M).eigenvalues(M)
+        return self._poles(M)
+
+    def _poles(self, M: np.ndarray) -> np.ndarray:
+        blocks = Blocks.of(M)
+        return self.centre + blocks.eigenvalues(rescaled(M, chain_powers(M)) if self._is_chain else M)
+
+    def abscissa_error(self, theta: np.ndarray | None) -> float:
+        M = self.centred(theta)
+        one, other = (self.region.margin(self._poles(each)).max() for each in (M, M.T))
+        return float(abs(one - other))
 
     def abscissas(self, thetas: np.ndarray) -> np.ndarray:
-        if self.pattern.sparse or (self.D is not None and not self.posedness(thetas).all()):
+        if self.pattern.sparse or self._is_chain or (self.D is not None and not self.posedness(thetas).all()):
             return super().abscissas(thetas)
         M = self.centred(thetas)
         return self.region.margin(self.centre + Blocks.of(M).eigenvalues(M)).max(axis=-1)
@@ -191,7 +243,14 @@ class DensePlant(Plant):
     @cached_property
     def decomposition(self) -> Eigenvectors:
         """The eigenvectors of A, with the eigenvalues measured from the centre."""
-        return decomposed(self.centred())
+        powers, found = _conditioned(self.centred())
+        vars(self)["_is_chain"] = powers is not None
+        return _scaled_back(powers, found)
+
+    @cached_property
+    def _is_chain(self) -> bool:
+        """Whether A needs the scaling for long chains. Decomposing A settles that."""
+        return len(self.A) >= LONG_CHAIN and bool(self.decomposition) and vars(self).get("_is_chain", False)
 
     def eigenvectors(self, theta: np.ndarray | None = None, near: complex | None = None) -> Eigenvectors:
         offsets, left, right = self.decomposition if theta is None else decomposed(self.centred(theta))
@@ -232,7 +291,7 @@ class DensePlant(Plant):
         raise UnstableError(message, self.fault.eigenvalue)
 
     def within(self, region: Region) -> Self:
-        plant, shared = super().within(region), ("decomposition", "form")[: 1 + self.has_ports]
+        plant, shared = super().within(region), ("decomposition", "_is_chain", "form")[: 2 + self.has_ports]
         vars(plant).update({name: getattr(self, name) for name in shared})
         return plant
 
@@ -240,6 +299,7 @@ class DensePlant(Plant):
         (offsets, left, right), plant = self.decomposition, super().transposed()
         lengths = row_norms(left)[:, None]
         vars(plant)["decomposition"] = offsets, right * lengths, left / lengths
+        vars(plant)["_is_chain"] = self._is_chain
         return plant
 
 # %% ../../nbs/api/response/03_dense.ipynb #ae29e599

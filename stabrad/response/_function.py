@@ -63,7 +63,7 @@ def _derivatives(model: ParametricSystem, drifts: Drifts, theta: np.ndarray) -> 
     widths = (points[:k] - points[k:]).diagonal()
     return (ends[:k] - ends[k:]) / np.where(widths, widths, 1)[:, None, None]
 
-# %% ../../nbs/api/response/20_function.ipynb #768f8b88
+# %% ../../nbs/api/response/20_function.ipynb #b70baccf
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FunctionPlant(DensePlant):
     """The plant of a ParametricSystem. Its B and C are zero, and stand for nothing."""
@@ -118,6 +118,8 @@ class FunctionPlant(DensePlant):
         return found if theta.ndim > 1 else found[0]
 
     def abscissas(self, thetas: np.ndarray) -> np.ndarray:
+        if self._is_chain:
+            return np.array([self.abscissa(theta) for theta in thetas])
         stack, found = self.matrices(thetas), np.full(len(thetas), np.inf)
         finite = np.isfinite(stack).all(axis=(1, 2))
         found[finite] = self.region.abscissa(stack[finite])

@@ -110,7 +110,7 @@ class ClosedLoop:
     def require_affine(self, B: Matrix, C: Matrix) -> None:
         """Refuse a B and a C unless adding B X C to the user's A adds their `inward` forms to this A."""
 
-# %% ../../nbs/api/response/01_plant.ipynb #5cd5a45b
+# %% ../../nbs/api/response/01_plant.ipynb #0cfb3918
 class Plant(ClosedLoop, ABC):
     """The eigenvalues of A(theta), and solves with sI - A(theta). A `theta` of None is the nominal model."""
 
@@ -164,6 +164,10 @@ class Plant(ClosedLoop, ABC):
     def abscissas(self, thetas: np.ndarray) -> np.ndarray:
         """`abscissa` for each row of `thetas`."""
         return np.array([self.abscissa(theta) for theta in thetas])
+
+    def abscissa_error(self, theta: np.ndarray | None) -> float:
+        """An estimate of the rounding error of a finite `abscissa`; 0 from a plant that has none."""
+        return 0.0
 
     def mode_near(self, s: complex, theta: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """y* and z, with y* E z = 1, for the eigenvalue of A(theta) that is known to lie at s."""

@@ -117,7 +117,7 @@ def substitute(upper: np.ndarray | None, reciprocals: np.ndarray, X: np.ndarray)
     _back_substitute(upper, reciprocals.T.repeat(m, 1), X)
     return X.reshape(n, points, m)
 
-# %% ../../nbs/api/response/05_transfer.ipynb #14043ae8
+# %% ../../nbs/api/response/05_transfer.ipynb #777605f9
 _WELL_CONDITIONED = 1e4  # the largest eigenvalue condition number for which G is summed over its poles
 _INVERSE_ERROR = 1e-10  # and the largest entry of (left eigenvectors) (right eigenvectors) - I
 SMALL_SCHUR = 40  # states; the enclosures of a larger Schur form can be too loose to be of use
@@ -141,6 +141,10 @@ class TriangularForm(NamedTuple):
             return cls(offsets, None, right.T, left)
         if len(left) > SMALL_SCHUR and condition <= _USABLE and error <= 1 / _WELL_CONDITIONED:
             return cls(offsets, None, right.T, np.linalg.solve(overlap, left))
+        return cls.schur(plant)
+
+    @classmethod
+    def schur(cls, plant: "DensePlant") -> "TriangularForm":
         T, Q = schur_by_blocks(plant.centred())
         return cls(T.diagonal(), np.triu(T, 1), Q, Q.conj().T)
 
@@ -160,7 +164,7 @@ class TriangularForm(NamedTuple):
             )
         return abs(self.inverse) @ states, abs(self.inverse) @ inputs, outputs @ abs(V)
 
-# %% ../../nbs/api/response/05_transfer.ipynb #2bcb82be
+# %% ../../nbs/api/response/05_transfer.ipynb #05151d91
 _POWER_STEPS = 8
 
 
@@ -169,9 +173,9 @@ class TriangularResponse(Response):
 
     plant: "DensePlant"
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, form: TriangularForm | None = None) -> None:
         super().__init__(plant)
-        self.form = form = self.plant.form
+        self.form = form = form or self.plant.form
         self.poles, self.upper = self.plant.centre + form.diagonal, form.upper
         self.B, self.C = form.inverse @ plant.B, plant.C @ form.basis
         self._residues = None
@@ -223,9 +227,15 @@ class TriangularResponse(Response):
             x = image + x / 4
         return False
 
-# %% ../../nbs/api/response/05_transfer.ipynb #aafc67b1
+# %% ../../nbs/api/response/05_transfer.ipynb #04526229
 class DenseResponse(TriangularResponse):
     """G of a dense plant, and the frequencies at which it changes."""
+
+    def by_schur(self) -> "DenseResponse | None":
+        """The same G from the Schur form, if this one is a sum over ill-conditioned poles."""
+        if self.upper is None and row_norms(self.form.inverse).max() > _WELL_CONDITIONED:
+            return DenseResponse(self.plant, TriangularForm.schur(self.plant))
+        return None
 
     def beyond(self, radius: float) -> float:
         """A frequency above which no Δ of spectral norm `radius` puts an eigenvalue on the boundary."""

@@ -165,15 +165,18 @@ class Candidates(ShortList):
             batches = (starts.take(np.s_[i : i + size]) for i in range(0, each, size))
             self.explore(condition, batches, steps, most)
 
-# %% ../../nbs/api/search/05_candidates.ipynb #43d7ddda
+# %% ../../nbs/api/search/05_candidates.ipynb #8f641cf3
 _WARM, _TOO_FAR = 3, 10  # how many modes; and the multiple of the cap beyond which a guess is of no use
+_WARM_CORNERS, _CHEAP = 24, 200  # how many in the max norm with many inputs, up to this many states
 
 
 def warm_starts(plant: Plant, seed: int, cap: float) -> Iterator[tuple[np.ndarray, float]]:
     """Free entries and frequencies of the modes that the linear approximation takes out first."""
-    modes = Modes(plant)
+    modes, pattern = Modes(plant), plant.pattern
+    corners = min(pattern.shape) > NARROW and plant.norm.euclidean(pattern.size) > 1
+    count = _WARM_CORNERS if corners and plant.A.shape[0] <= _CHEAP else _WARM
     usable = np.flatnonzero((modes.norms > 0) & (modes.values.imag >= 0) & (modes.radii < _TOO_FAR * cap))
-    for k in usable[np.argsort(modes.radii[usable], kind="stable")[:_WARM]]:
+    for k in usable[np.argsort(modes.radii[usable], kind="stable")[:count]]:
         value = predicted(modes, theta := modes.step(k, modes.radii[k]))[k]
         yield theta, float(plant.region.frequency(value if modes.values[k].imag else value.real))
 
