@@ -175,7 +175,7 @@ def require_stable_blocks(
         _require_stable_block(block, blur, region)
     return np.flatnonzero(blocks.sizes[blocks.labels] > up_to)
 
-# %% ../../nbs/api/response/03_dense.ipynb #1b4ea769
+# %% ../../nbs/api/response/03_dense.ipynb #8d1a60ab
 FIXED_HINT = (
     "No perturbation moves it, since B cannot excite it or C cannot see it. "
     "To set such modes aside, pass ignore_fixed_modes=True."
@@ -258,7 +258,7 @@ class DensePlant(Plant):
 
     @cached_property
     def form(self) -> TriangularForm:
-        return TriangularForm.of(self)
+        return (_chain_form(self) if self._is_chain else None) or TriangularForm.of(self)
 
     @cached_property
     def response(self) -> DenseResponse:
@@ -301,6 +301,25 @@ class DensePlant(Plant):
         vars(plant)["decomposition"] = offsets, right * lengths, left / lengths
         vars(plant)["_is_chain"] = self._is_chain
         return plant
+
+# %% ../../nbs/api/response/03_dense.ipynb #e029d350
+_MOST_GROWTH = 20  # powers of two in |B| |C|, which the response loses to cancellation
+_MOST_UNIT = 900  # powers of two; the basis is never squared
+
+
+def _chain_form(plant: DensePlant) -> TriangularForm | None:
+    """The triangular form by way of the scaling for long chains; None where that does not suit B and C."""
+    powers = chain_powers(A := plant.centred())
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inputs, outputs = np.log2(abs(plant.B).max(axis=1)), np.log2(abs(plant.C).max(axis=0))
+        shift = (inputs - powers).max() - inputs.max()
+        growth = shift + (outputs + powers).max() - outputs.max()
+    if not growth <= _MOST_GROWTH or abs(powers := powers + round(shift)).max() > _MOST_UNIT:
+        return None
+    if not abs(scaled := rescaled(A, powers)).max() <= 2.0**_MOST_GROWTH * abs(A).max():
+        return None
+    form, units = TriangularForm.of_matrix(scaled, decomposed(scaled)), np.exp2(powers)
+    return form._replace(basis=units[:, None] * form.basis, inverse=form.inverse / units)
 
 # %% ../../nbs/api/response/03_dense.ipynb #ae29e599
 _MOST_TILT = 30  # powers of two between the sizes of B and C, beyond which they are made alike

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BATCH', 'SMALL_SCHUR', 'Response', 'substitute', 'TriangularForm', 'TriangularResponse', 'DenseResponse']
 
-# %% ../../nbs/api/response/05_transfer.ipynb #554324b2
+# %% ../../nbs/api/response/05_transfer.ipynb #fc421a23
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from ._blocks import schur_by_blocks
-from ._plant import EPS, ROUNDING, Plant, Solve, row_norms
+from ._plant import EPS, ROUNDING, Eigenvectors, Plant, Solve, row_norms
 from ..system import dense
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def substitute(upper: np.ndarray | None, reciprocals: np.ndarray, X: np.ndarray)
     _back_substitute(upper, reciprocals.T.repeat(m, 1), X)
     return X.reshape(n, points, m)
 
-# %% ../../nbs/api/response/05_transfer.ipynb #777605f9
+# %% ../../nbs/api/response/05_transfer.ipynb #31e1bc0c
 _WELL_CONDITIONED = 1e4  # the largest eigenvalue condition number for which G is summed over its poles
 _INVERSE_ERROR = 1e-10  # and the largest entry of (left eigenvectors) (right eigenvectors) - I
 SMALL_SCHUR = 40  # states; the enclosures of a larger Schur form can be too loose to be of use
@@ -134,18 +134,22 @@ class TriangularForm(NamedTuple):
 
     @classmethod
     def of(cls, plant: "DensePlant") -> "TriangularForm":
-        offsets, left, right = plant.decomposition
+        return cls.of_matrix(plant.centred(), plant.decomposition)
+
+    @classmethod
+    def of_matrix(cls, M: np.ndarray, decomposition: Eigenvectors) -> "TriangularForm":
+        offsets, left, right = decomposition
         condition, overlap = row_norms(left).max(), left @ right.T
         error = abs(overlap - np.eye(len(left))).max()
         if condition <= _WELL_CONDITIONED and error <= _INVERSE_ERROR:
             return cls(offsets, None, right.T, left)
         if len(left) > SMALL_SCHUR and condition <= _USABLE and error <= 1 / _WELL_CONDITIONED:
             return cls(offsets, None, right.T, np.linalg.solve(overlap, left))
-        return cls.schur(plant)
+        return cls.schur(M)
 
     @classmethod
-    def schur(cls, plant: "DensePlant") -> "TriangularForm":
-        T, Q = schur_by_blocks(plant.centred())
+    def schur(cls, M: np.ndarray) -> "TriangularForm":
+        T, Q = schur_by_blocks(M)
         return cls(T.diagonal(), np.triu(T, 1), Q, Q.conj().T)
 
     def residuals(self, plant: "DensePlant") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -227,14 +231,14 @@ class TriangularResponse(Response):
             x = image + x / 4
         return False
 
-# %% ../../nbs/api/response/05_transfer.ipynb #04526229
+# %% ../../nbs/api/response/05_transfer.ipynb #721f723c
 class DenseResponse(TriangularResponse):
     """G of a dense plant, and the frequencies at which it changes."""
 
     def by_schur(self) -> "DenseResponse | None":
         """The same G from the Schur form, if this one is a sum over ill-conditioned poles."""
-        if self.upper is None and row_norms(self.form.inverse).max() > _WELL_CONDITIONED:
-            return DenseResponse(self.plant, TriangularForm.schur(self.plant))
+        if self.upper is None and row_norms(self.plant.decomposition[1]).max() > _WELL_CONDITIONED:
+            return DenseResponse(self.plant, TriangularForm.schur(self.plant.centred()))
         return None
 
     def beyond(self, radius: float) -> float:

@@ -38,11 +38,11 @@ def test_a_chain_with_a_parameter():
     assert sr.worst_abscissa(model, 1, "grid").value == pytest.approx(top(100, 1.8, 0.2) - 0.5)
 
 
-@pytest.mark.filterwarnings("ignore:A is too ill-conditioned")
 def test_a_chain_is_refused_only_beyond_its_true_decay():
     A, first = chain(150), np.eye(150)[0]
     expected = 1 / np.linalg.solve(-0.2 * np.eye(150) - A, first)[0]
-    assert sr.stability_radius(sr.System(A, first, first), decay=0.2).value == pytest.approx(expected)
+    result = sr.stability_radius(sr.System(A, first, first), decay=0.2)
+    assert result.value == pytest.approx(expected) and 0.999 * expected < result.lower <= expected
     with pytest.raises(sr.UnstableError) as refusal:
         sr.stability_radius(sr.System(A, first, first), decay=0.27)
     assert refusal.value.eigenvalue == pytest.approx(top(150))
