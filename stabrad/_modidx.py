@@ -124,6 +124,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                 'stabrad.radius._search': ('api/radius.html#_search', 'stabrad/radius.py'),
                                 'stabrad.radius._start': ('api/radius.html#_start', 'stabrad/radius.py'),
                                 'stabrad.radius._untraced': ('api/radius.html#_untraced', 'stabrad/radius.py'),
+                                'stabrad.radius._with_rounding': ('api/radius.html#_with_rounding', 'stabrad/radius.py'),
                                 'stabrad.radius._zero': ('api/radius.html#_zero', 'stabrad/radius.py'),
                                 'stabrad.radius.check_options': ('api/radius.html#check_options', 'stabrad/radius.py'),
                                 'stabrad.radius.radius_of': ('api/radius.html#radius_of', 'stabrad/radius.py'),

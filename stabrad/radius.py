@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #55299869
+# %% ../nbs/api/radius.ipynb #c1bc1146
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ import numpy as np
 from . import bounds, la, sla
 from .errors import InputError, checked_choice, checked_count, checked_number, warn
 from .progress import Progress, deadline, out_of_time, seconds_left
-from .response import NARROW, FunctionPlant, Plant, ZeroRadius, densified, plant_of
+from .response import NARROW, ROUNDING, FunctionPlant, Plant, ZeroRadius, densified, plant_of
 from .results import Abscissa, Radius, asked, problem_of
 from stabrad.search import (
     Search,
@@ -319,7 +319,7 @@ def stability_radius(
             return _confirmed(problem, sla.radius(problem, beta, seed, progress))
         return radius_of(problem, gap, start, seed, progress)
 
-# %% ../nbs/api/radius.ipynb #2fdc3a1b
+# %% ../nbs/api/radius.ipynb #98db7dc2
 def _abscissa_of(problem: Problem, gammas: np.ndarray, method: str, seed: int, progress: bool) -> Abscissa:
     """The worst abscissas by the search or by the grid."""
     plant = plant_of(problem)
@@ -338,6 +338,31 @@ def _abscissa_of(problem: Problem, gammas: np.ndarray, method: str, seed: int, p
     return Abscissa(gammas, values, deltas, method, problem.system, " ".join(notes), **fields)
 
 
+_BLURRED = 1e-4  # a rounding error that is worth a warning, relative to the abscissa with or without drift
+_NOISE = 1000 * ROUNDING  # of the size of A: an abscissa of 0 may be this far off
+
+
+def _with_rounding(problem: Problem, result: Abscissa) -> Abscissa:
+    """The result, with a warning where rounding decides its poles. "la" rests on the nominal ones."""
+    plant, pattern = plant_of(problem), pattern_of(problem.system)
+    cases: list[tuple[float, Any]] = list(zip(result.value, result.delta, strict=True))
+    if result.method == "la":
+        cases = [(float(plant.region.margin(plant.nominal[0]).max()), None)]
+    for value, delta in cases if plant.complete else ():
+        if not math.isfinite(value) or out_of_time():
+            continue
+        error = plant.abscissa_error(None if delta is None else pattern.pack("delta", delta))
+        if error > max(_BLURRED * abs(value), _NOISE * plant.size) and error > _BLURRED * abs(
+            plant.abscissa()
+        ):
+            warn(
+                doubt := f"The poles are ill-conditioned: two computations of the abscissa {value:.4g} "
+                f"differ by {error:.0e}, and its rounding error may be much larger."
+            )
+            return replace(result, message=f"{result.message} {doubt}".strip())
+    return result
+
+
 def _gammas(gamma: Any) -> np.ndarray:
     gammas = dense(real_matrix("gamma", gamma))[0]
     if np.ndim(gamma) > 1 or not 0 <= gammas.min() <= gammas.max() < LARGEST_NORM:
@@ -346,7 +371,7 @@ def _gammas(gamma: Any) -> np.ndarray:
         )
     return gammas
 
-# %% ../nbs/api/radius.ipynb #14b698fe
+# %% ../nbs/api/radius.ipynb #07514d77
 def worst_abscissa(
     system: Model,
     gamma: Any,
@@ -400,6 +425,7 @@ def worst_abscissa(
             result = sla.abscissa(problem, gammas, beta, seed, progress)
         else:
             result = _abscissa_of(problem, gammas, method, seed, progress)
+        result = _with_rounding(problem, result)
     if np.ndim(gamma):
         return result
     return replace(result, gamma=float(gammas[0]), value=float(result.value[0]), delta=result.delta[0])

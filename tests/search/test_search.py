@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from oracles import assert_on_boundary, brute_radius, margin, systems
 
 import stabrad as sr
+from stabrad.system import dense
 
 RING = np.roll(np.eye(6), 1, axis=1) + np.roll(np.eye(6), -1, axis=1)
 JORDAN = 2 * np.eye(8, k=1) - np.eye(8)
@@ -234,3 +235,17 @@ def test_a_short_sample_time_hides_no_frequency():
     A, dt = 1e3 * np.array([[0, 1, 0], [0, 0, 1], [-1, -3, -3]]), 1e-8
     result = sr.stability_radius(sr.System(np.eye(3) + dt * A, [0, 0, 1e3 * dt], [0, 1, 0], dt=dt))
     assert (result.value, result.frequency) == pytest.approx((8 / 3, 1e3 / 3**0.5), rel=1e-3)
+
+
+def test_a_network_in_the_max_norm_has_many_corners():
+    rng, n = np.random.default_rng(11), 40
+    W = np.zeros((n, n))
+    for i in range(1, n):
+        W[i, rng.integers(i, size=2)] = 1
+    weights = (W + W.T > 0) * rng.lognormal(0, 0.05, (n, n))
+    result = sr.stability_radius(sr.network.from_graph(weights, "laplacian", grounded=[0]), norm="max")
+    assert result.value < 0.88  # the three most sensitive modes lead to 0.904
+    system = result.system
+    drifted = dense(system.A + system.B @ result.delta @ system.C)
+    assert abs(result.delta).max() == pytest.approx(result.value)
+    assert np.linalg.eigvals(drifted).real.max() == pytest.approx(0, abs=1e-9)
