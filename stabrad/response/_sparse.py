@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SparseLoop', 'NoModes', 'SparseStructure', 'SparsePlant']
 
-# %% ../../nbs/api/response/15_sparse.ipynb #64cd0132
+# %% ../../nbs/api/response/15_sparse.ipynb #22ac1bd7
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -20,7 +20,7 @@ from ._boundary_modes import BoundaryModes
 from ._deflation import Deflation
 from ._lyapunov import Energy, dominance, energies, is_diagonal, is_semidefinite, is_symmetric
 from ._plant import EPS, NUDGE, ROUNDING, Eigenvectors, Plant, Solve
-from ._shift_invert import SHARP, modes_near
+from ._shift_invert import SHARP, far_outside, modes_near
 from stabrad.response._solvers import (
     Krylov,
     corrected,
@@ -218,7 +218,7 @@ class SparseStructure(SparseLoop):
         """The same plant as dense matrices, if it is small enough and there is time to decompose it."""
         return self._dense if _DENSE_SECONDS * self.A.shape[0] ** 3 < seconds_left() else None
 
-# %% ../../nbs/api/response/15_sparse.ipynb #3de0315d
+# %% ../../nbs/api/response/15_sparse.ipynb #c9ccfa8b
 _SAME = 1e-7  # the relative distance within which two computed eigenvalues are one
 
 
@@ -239,16 +239,17 @@ class SparsePlant(SparseStructure):
         self.boundary_modes.extend(_QUICK_WORK)
         return real + self.boundary_modes.shifts()
 
-    def _points(self, near: complex | None) -> list[complex]:
-        return self.shifts if near is None or near in self.shifts else [*self.shifts, near]
+    def _points(self, theta: np.ndarray | None, near: complex | None) -> list[complex]:
+        points = self.shifts if near is None or near in self.shifts else [*self.shifts, near]
+        return points + (far_outside(self, theta) if self.real_worst_case and self.E is None else [])
 
     def whole_eigenvalues(self, theta: np.ndarray | None, near: complex | None) -> np.ndarray:
-        found = [modes_near(self, point, theta)[1].within(SHARP)[0] for point in self._points(near)]
+        found = [modes_near(self, point, theta)[1].within(SHARP)[0] for point in self._points(theta, near)]
         return _some(np.concatenate(found))
 
     def whole_eigenvectors(self, theta: np.ndarray | None, near: complex | None) -> Eigenvectors:
         modes: list[tuple[complex, np.ndarray, np.ndarray]] = []
-        for point in self._points(near):
+        for point in self._points(theta, near):
             shifted, found = modes_near(self, point, theta)
             for value, y, z in zip(*shifted.paired(*found.within(SHARP)), strict=True):
                 if all(abs(value - old[0]) > _SAME * abs(value) + ROUNDING * self.size for old in modes):

@@ -108,10 +108,11 @@ def power_iteration(
         x = x / np.linalg.norm(x)
         z = x if same else z / np.linalg.norm(z)
 
-# %% ../../nbs/api/search/07_sparse.ipynb #5b0185db
+# %% ../../nbs/api/search/07_sparse.ipynb #76f075e3
 _PROBES = 16
 _HUB = 30  # neighbours; paths through a hub are too many to list, and the probes find hubs anyway
 _MOST_PATHS = 1e7
+_SOLVED = 4  # inputs for each start
 
 
 def _by_probes(plant: SparsePlant, solve: Solve, rng: np.random.Generator) -> list[np.ndarray]:
@@ -128,20 +129,32 @@ def _by_probes(plant: SparsePlant, solve: Solve, rng: np.random.Generator) -> li
     return [np.bincount(pattern.rows, entries**2, m), gains]
 
 
-def _by_short_paths(plant: SparsePlant, s: float) -> list[np.ndarray]:
+def _solved(plant: SparsePlant, solve: Solve, rough: np.ndarray, count: int) -> np.ndarray:
+    """The true score of the inputs that lead by a rough one, and zero for the others."""
+    pattern, scores = plant.pattern, np.zeros(len(rough))
+    for row in np.argsort(-rough, kind="stable")[: _SOLVED * count]:
+        image = plant.C @ solve(plant.B @ np.eye(1, len(rough), row)[0])
+        scores[row] = (image[pattern.columns[pattern.rows == row]] ** 2).sum()
+        if out_of_time():
+            break
+    return scores
+
+
+def _by_short_paths(plant: SparsePlant, s: float, solve: Solve, count: int) -> list[np.ndarray]:
     M, pattern = s * plant.mass_matrix - plant.A, plant.pattern
     if not (sp.issparse(plant.B) and sp.issparse(plant.C) and (diagonal := M.diagonal()).all()):
         return []
     ordinary = sp.diags_array(1.0 * (np.maximum(*((M != 0).sum(axis=axis) for axis in (0, 1))) <= _HUB))
     P = ordinary @ (sp.diags_array(diagonal) - M) @ sp.diags_array(1 / diagonal) @ ordinary
     right, left = sp.csr_array((plant.B + P @ plant.B).T), plant.C @ sp.diags_array(1 / diagonal)
-    left = sp.csr_array(left + left @ P)
+    near, left = sp.csr_array(left), sp.csr_array(left + left @ P)
     if np.diff(right.indptr)[pattern.rows].sum() + np.diff(left.indptr)[pattern.columns].sum() > _MOST_PATHS:
         return []
-    entries = right[pattern.rows].multiply(left[pattern.columns]).sum(axis=1)
-    return [np.bincount(pattern.rows, entries**2, pattern.shape[0])] * 2  # it gets two turns
+    entries = (right[pattern.rows].multiply(each[pattern.columns]).sum(axis=1) for each in (left, near))
+    scores = [np.bincount(pattern.rows, each**2, pattern.shape[0]) for each in entries]
+    return [scores[0], scores[0] if plant.iterative else _solved(plant, solve, scores[1], count)]
 
-# %% ../../nbs/api/search/07_sparse.ipynb #1eea322f
+# %% ../../nbs/api/search/07_sparse.ipynb #18fc5f4a
 def _starts(plant: SparsePlant, s: float, count: int, rng: np.random.Generator) -> Iterator[Iterator[Guess]]:
     """A power iteration from each start."""
     (B, C), pattern, (m, p), solve = plant.ports, plant.pattern, plant.pattern.shape, plant.solver(complex(s))
@@ -150,7 +163,7 @@ def _starts(plant: SparsePlant, s: float, count: int, rng: np.random.Generator) 
         x = improved(solve, zero, B @ (u / np.linalg.norm(u)))
         u = B.T @ (z := improved(solve, zero, C.T @ (C @ x), True))
     yield power_iteration(plant, s, solve, x, x if plant.stays_symmetric else z)
-    scores = np.column_stack(_by_short_paths(plant, s) + _by_probes(plant, solve, rng))
+    scores = np.column_stack(_by_short_paths(plant, s, solve, count) + _by_probes(plant, solve, rng))
     order = np.argsort(-scores, axis=0, kind="stable")[:count].ravel().tolist()  # each score takes its turn
     for row in list(dict.fromkeys(order))[:count]:
         x = z = improved(solve, zero, B @ np.eye(1, m, row)[0])

@@ -18,6 +18,7 @@ import stabrad as sr
 from stabrad.bounds import sparse_gain_bound
 from stabrad.response import _boundary_modes, _loop, _sparse, _storage
 from stabrad.response._sparse_stability import has_cheap_proof
+from stabrad.search._sparse import _by_short_paths
 from stabrad.system import Pattern, region_for
 
 
@@ -275,6 +276,21 @@ def test_the_slow_mode_of_a_fine_mesh_is_no_integrator():
     assert sr.stability_radius(beam(600, True), progress=False).value == pytest.approx(3, rel=1e-3)
     with pytest.raises(sr.UnstableError, match="marginal"):
         sr.stability_radius(beam(600, False), progress=False)
+
+
+def test_an_eigenvalue_far_beyond_the_boundary_is_seen():
+    """A source of strength g in a long rod has the pole hypot(2, g) - 2, behind many stable ones."""
+    middle = np.eye(1, 1000, 500)[0]
+    heated = sr.System(tridiagonal(1000, 1, -2, 1) + sp.diags_array(3 * middle), middle, middle)
+    assert sr.worst_abscissa(heated, [0, 1], progress=False).value == pytest.approx(np.hypot(2, [3, 4]) - 2)
+
+
+def test_the_leading_inputs_are_ranked_by_their_true_gain():
+    A = tridiagonal(800, 1, -2, 1) - sp.diags_array(np.random.default_rng(0).uniform(0.5, 1, 800))
+    plant = _storage.plant_of(sr.System(A, S=sp.eye_array(800)))
+    scores = _by_short_paths(plant, 0.0, plant.solver(0j), 16)[1]
+    gains = np.linalg.inv(dense(A)).diagonal() ** 2
+    assert scores.argmax() == gains.argmax() and scores[scores > 0] == pytest.approx(gains[scores > 0])
 
 
 def test_the_damper_of_tolosa_is_proven(models):
