@@ -1,6 +1,7 @@
 """The manual builds, its links lead somewhere, and its formulas render in a browser without a network."""
 
 import importlib
+import re
 import shutil
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -31,7 +32,10 @@ def manual(build, tmp_path_factory):
 
 
 def read(path):
-    return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+    """A page. The navigation is long and the same on all, so it is kept only on each folder's first page."""
+    text = path.read_text(encoding="utf-8")
+    text = text if path == min(path.parent.glob("*.html")) else re.sub("<nav>.*</nav>", "", text)
+    return BeautifulSoup(text, "html.parser")
 
 
 def test_the_manual_has_no_faults(manual):

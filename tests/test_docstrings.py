@@ -11,7 +11,8 @@ MODULES = [module.name for module in pkgutil.walk_packages(stabrad.__path__, "st
 
 def test_the_examples_in_docstrings_run(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    results = [doctest.testmod(importlib.import_module(name), extraglobs={"sr": stabrad}) for name in MODULES]
+    known = {"sr": stabrad, "System": stabrad.System}
+    results = [doctest.testmod(importlib.import_module(name), extraglobs=known) for name in MODULES]
     assert sum(result.attempted for result in results) > 10
     assert not any(result.failed for result in results)
 

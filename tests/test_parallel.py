@@ -73,12 +73,12 @@ def test_the_same_call_runs_on_a_local_dask_cluster(serial):
 @pytest.mark.parametrize(("backend", "n_jobs"), [("loky", 1), ("loky", 2), ("threading", 2)])
 def test_each_problem_has_one_blas_thread_and_the_caller_keeps_its_own(backend, n_jobs):
     def threads(_=None):
-        return {library["num_threads"] for library in threadpool_info()}
+        return max(library["num_threads"] for library in threadpool_info())  # some are built for one alone
 
     inner = {"inner_max_num_threads": 2} if backend == "loky" else {}
     with threadpool_limits(2), joblib.parallel_config(backend=backend, **inner):
-        assert sr.batch(range(3), threads, n_jobs=n_jobs) == [{1}] * 3
-        assert threads() == {2}
+        assert sr.batch(range(3), threads, n_jobs=n_jobs) == [1] * 3
+        assert threads() == 2
 
 
 def test_overlapping_threads_keep_their_own_warnings():

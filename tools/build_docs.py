@@ -7,11 +7,13 @@ broken, a formula does not render or a public name is not documented.
 import argparse
 import html
 import os
+import posixpath
 import re
 import shutil
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import groupby
 from pathlib import Path
 from types import ModuleType
@@ -32,6 +34,11 @@ GUIDES = [
 STAMP = ".built"  # marks a folder as this script's own, which it may empty
 
 
+@cache
+def relative(address: str, folder: str) -> str:
+    return quote(posixpath.relpath(address, folder or "."))
+
+
 @dataclass
 class Page:
     source: Path  # its links are relative to this
@@ -40,12 +47,12 @@ class Page:
     body: BeautifulSoup
     label: str = ""
 
-    @property
+    @cached_property
     def title(self) -> str:
         return self.label or (self.body.h1.get_text() if self.body.h1 else self.source.stem)
 
     def link_to(self, address: str) -> str:
-        return quote(Path(os.path.relpath(address, Path(self.address).parent)).as_posix())
+        return relative(address, posixpath.dirname(self.address))
 
 
 def reading_order(path: Path) -> tuple[int, Path]:

@@ -16,7 +16,7 @@ from ._operator import Operator
 from ..eigen import Modes
 from ..response import NUDGE, NoModes, Plant
 
-# %% ../../nbs/api/design/07_approximations.ipynb #0dafb167
+# %% ../../nbs/api/design/07_approximations.ipynb #05f6babe
 _TWINS = 100 * NUDGE  # eigenvalues this close, relative to A, count as one
 
 
@@ -42,8 +42,9 @@ def _sensitivity_change(
         y, z, Y, Z = y.real, z.real, Y.real, Z.real
     p, q = (y @ B) @ U @ C, B @ (U @ (C @ z))
     sideways = (y @ q).imag
-    p, q = solve(p - (Z @ p) @ Y, True), solve(q - (Y @ q) @ Z)
-    p, q = p - (Z @ p) @ Y, q - (Y @ q) @ Z
+    YE, EZ = plant.mass(Y.T, True).T, plant.mass(Z.T).T  # with the mass matrix, if there is one
+    p, q = solve(p - (Z @ p) @ YE, True), solve(q - (Y @ q) @ EZ)
+    p, q = p - (EZ @ p) @ Y, q - (YE @ q) @ Z
     if sideways and region.bend:
         p = p - 1j * y * sideways / abs(value)
     return np.array([p, y]), np.array([z, q])

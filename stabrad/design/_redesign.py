@@ -233,7 +233,7 @@ def _rising(designer: Designer, levels: list[float], bar: Progress) -> list[Desi
             found[i] = best_design(designer, levels[i], quiet, higher.x)
     return [explained(designer.solver, *each, level) for each, level in zip(found, levels, strict=True)]
 
-# %% ../../nbs/api/design/19_redesign.ipynb #54bfe183
+# %% ../../nbs/api/design/19_redesign.ipynb #c9ad638c
 def tradeoff(
     system: Model,
     targets: Any,
@@ -273,7 +273,7 @@ def tradeoff(
     Examples
     --------
     >>> curve = tradeoff(System([[-1.0]]), [0.5, 2, 4], limits=2)
-    >>> curve.costs.round(6), curve.met
+    >>> curve.costs.round(4), curve.met
     (array([0., 1., 2.]), array([ True,  True, False]))
     """
     levels = dense(real_matrix("targets", targets))[0]

@@ -67,7 +67,7 @@ class Deflation(NamedTuple):
     def transposed(self) -> "Deflation":
         return self._replace(U=self.V, V=self.U, left=self.right, right=self.left)
 
-# %% ../../nbs/api/response/16_deflation.ipynb #ae0223f1
+# %% ../../nbs/api/response/16_deflation.ipynb #e66132bc
 def deflated(plant: "SparsePlant", mode: Mode) -> Deflation | None:
     """The plant's deflation with one more mode; None if that mode is not fixed."""
     unseen, unexcited = fixed_by(plant, mode)
@@ -82,6 +82,11 @@ def deflated(plant: "SparsePlant", mode: Mode) -> Deflation | None:
         plant.mass(plant.mass(Z, flip), not flip),
     )
     V = W @ np.linalg.inv(Z.T @ W)
-    parts = ((mode.value, mode.value.conjugate())[:count], *((V.T, U.T) if flip else (U.T, V.T)), left, right)
+    parts: Any = (
+        (mode.value, mode.value.conjugate())[:count],
+        *((V.T, U.T) if flip else (U.T, V.T)),
+        left,
+        right,
+    )
     joined: list[Any] = [(*before, *new) for before, new in zip(old[:-1], parts, strict=True)]
     return Deflation._make([*joined, old.untouched and unseen and unexcited])

@@ -102,7 +102,7 @@ _DESIGN_COLUMNS = (
     "time_search time_convex printed_time_la time_la printed_time_sla time_sla note"
 )
 
-# %% ../../nbs/api/validation/04_design.ipynb #5008a446
+# %% ../../nbs/api/validation/04_design.ipynb #6735c92b
 def _designs(system: System, gap: float, progress: bool) -> Row:
     radius = quietly(stability_radius, system).value
     row, messages = {"target": _INCREASE * radius, "least_cost": (_INCREASE - 1) * radius}, {}
@@ -118,7 +118,8 @@ def _designs(system: System, gap: float, progress: bool) -> Row:
     try:
         design, row["time_convex"] = timed(redesign, system, row["target"], "convex", progress=progress)
     except (ImportError, InputError) as error:
-        return row | {"note": notes(**messages, convex=str(error))}
+        row["note"] = notes(**messages, convex=str(error))
+        return row
     row |= {"cost_convex": design.cost, "met_convex": design.target_met, "note": notes(**messages)}
     return row | {"radius_convex": design.radius.value, "lower_convex": design.radius.lower}
 

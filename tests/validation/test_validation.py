@@ -14,6 +14,7 @@ from stabrad import validation
 from stabrad.cli import main
 from stabrad.validation import _abscissa as _paper_abscissa
 from stabrad.validation import _radius as _paper_radius
+from stabrad.validation._reproduce import _FILES
 
 ORDER = "kp_full kp_diagonal HF2D12 HF2D13 TG1 AGS WEC2 WEC3 BDT1 MFP UWV EB1 PSM CDP"
 FILES = [*(f"figure_{i}.png" for i in range(1, 5)), "table_1.csv", "table_2.csv"]
@@ -38,7 +39,7 @@ def radius_by_rays(A, B, C):
 def test_the_command_without_compleib_writes_the_rest_and_says_what_is_missing(tmp_path, monkeypatch, capsys):
     monkeypatch.delenv("STABRAD_COMPLEIB", raising=False)
     for name in FILES[:4]:
-        monkeypatch.setitem(validation._FILES, name, partial(validation._FILES[name], 2))  # fewer points
+        monkeypatch.setitem(_FILES, name, partial(_FILES[name], 2))  # fewer points
     out = tmp_path / "new" / "folder"
     assert main(["reproduce", "--out", str(out)]) == 0
     said = capsys.readouterr().err
@@ -66,7 +67,7 @@ def instant(monkeypatch):
     """Every experiment becomes a table of one cell."""
     table = validation.Table("One", ("x",), ({"x": 1},))
     for name in FILES:
-        monkeypatch.setitem(validation._FILES, name, lambda progress: table)
+        monkeypatch.setitem(_FILES, name, lambda progress: table)
 
 
 def test_files_are_replaced_only_on_request(tmp_path, instant):
