@@ -102,10 +102,11 @@ _DESIGN_COLUMNS = (
     "time_search time_convex printed_time_la time_la printed_time_sla time_sla note"
 )
 
-# %% ../../nbs/api/validation/04_design.ipynb #6735c92b
+# %% ../../nbs/api/validation/04_design.ipynb #c3c85374
 def _designs(system: System, gap: float, progress: bool) -> Row:
     radius = quietly(stability_radius, system).value
-    row, messages = {"target": _INCREASE * radius, "least_cost": (_INCREASE - 1) * radius}, {}
+    row: Row = {"target": _INCREASE * radius, "least_cost": (_INCREASE - 1) * radius}
+    messages = {}
     for m in _METHODS:
         design, row[f"time_{m}"] = timed(redesign, system, row["target"], m, progress=progress)
         row |= {f"cost_{m}": design.cost, f"radius_{m}": design.radius.value, f"met_{m}": design.target_met}
