@@ -311,9 +311,19 @@ class Chain(Case):
         """Whether the pole nearest to this frequency is."""
         if not drift.any():
             return True
+        try:
+            return self.pole(drift[0], mpmath.mpc(0, frequency)).real < 0
+        except ValueError:  # it is too far from the axis, so follow it from the gain that puts it there
+            pole = mpmath.mpc(0, frequency)
+            for gain in np.linspace(self.impedance(1j * frequency).real, drift[0], 40):
+                pole = self.pole(gain, pole)
+            return pole.real < 0
+
+    def pole(self, gain, near):
         with mpmath.workdps(40):
-            starts = mpmath.mpc(0, frequency), mpmath.mpc(1e-9 * frequency, frequency)
-            return mpmath.findroot(lambda s: self.impedance(s) - drift[0], starts, tol=1e-40).real < 0
+            return mpmath.findroot(
+                lambda s: self.impedance(s) - gain, (near, near + 1e-9 * abs(near)), tol=1e-40
+            )
 
     def is_marginal(self, rng):
         return False

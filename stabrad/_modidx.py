@@ -116,6 +116,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                 'stabrad.radius._confirmed': ('api/radius.html#_confirmed', 'stabrad/radius.py'),
                                 'stabrad.radius._doubts': ('api/radius.html#_doubts', 'stabrad/radius.py'),
                                 'stabrad.radius._gammas': ('api/radius.html#_gammas', 'stabrad/radius.py'),
+                                'stabrad.radius._is_noise': ('api/radius.html#_is_noise', 'stabrad/radius.py'),
                                 'stabrad.radius._limits': ('api/radius.html#_limits', 'stabrad/radius.py'),
                                 'stabrad.radius._optional': ('api/radius.html#_optional', 'stabrad/radius.py'),
                                 'stabrad.radius._prove': ('api/radius.html#_prove', 'stabrad/radius.py'),

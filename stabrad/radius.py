@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability_radius', 'worst_abscissa']
 
-# %% ../nbs/api/radius.ipynb #c1bc1146
+# %% ../nbs/api/radius.ipynb #14178a1e
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -109,10 +109,19 @@ def _untraced(plant: Plant) -> str:
         return str(error)
     return ""
 
-# %% ../nbs/api/radius.ipynb #0115a90c
+# %% ../nbs/api/radius.ipynb #ec4267fa
 _DOUBTFUL = 1e-6  # a relative rounding error that is worth a warning
 _BELIEVABLE = 1e12  # times the lower bound: a candidate beyond this is taken for rounding noise
 _LARGE = "The system is large, so only part of its spectrum was examined."
+
+
+def _is_noise(search: Search) -> bool:
+    """Whether what looks like a jump of a function's poles is only their rounding error."""
+    plant, best = search.plant, search.best
+    if best is None or not isinstance(plant, FunctionPlant) or loss_frequency(plant, best) is not None:
+        return False
+    (beyond,) = plant.matrices(best.theta[None] * (1 + _DOUBTFUL))
+    return bool(np.isfinite(beyond).all() and plant.region.abscissa(beyond) < ROUNDING * abs(beyond).max())
 
 
 def _doubts(search: Search) -> list[str]:
@@ -130,6 +139,10 @@ def _doubts(search: Search) -> list[str]:
         )
     if search.error > _DOUBTFUL:
         doubts.append(f"The radius is ill-conditioned: rounding may move it by {search.error:.0e} of itself.")
+    if _is_noise(search):
+        doubts.append(
+            "At the worst case a pole is stable or not by less than rounding, so the radius may be larger."
+        )
     if search.lower > search.value * (1 + _DOUBTFUL + 10 * search.error):
         doubts.append("The lower bound was above the perturbation found, through rounding, and is withdrawn.")
     return doubts
@@ -143,7 +156,7 @@ def _scope(search: Search) -> list[str]:
         return []
     return [_LARGE] if search.lower else [_LARGE, "No lower bound is proven."]
 
-# %% ../nbs/api/radius.ipynb #4842c97c
+# %% ../nbs/api/radius.ipynb #ed24905e
 _EXACTLY = 1e-10  # a margin this near above 1 is 1
 
 
@@ -160,7 +173,7 @@ def _result(problem: Problem, search: Search, notes: list[str]) -> Radius:
         )
         withdrawn = lower > value * (1 + _DOUBTFUL + 10 * search.error)
         lower = 0.0 if withdrawn else min(lower, value * (1 - search.error))
-        if (frequency := loss_frequency(search.plant, best)) is None:
+        if (frequency := loss_frequency(search.plant, best)) is None and not _is_noise(search):
             notes = [
                 *notes,
                 "At the worst case the function fails or is discontinuous: no pole is on the boundary.",

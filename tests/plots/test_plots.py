@@ -129,7 +129,7 @@ def test_each_method_keeps_its_colour_and_a_wild_estimate_flattens_nothing(ax):
 def test_the_region_agrees_with_brute_force_and_touches_the_ball(ax, system):
     result = sr.stability_radius(system)
     plots.plot_region(result, ax)
-    edge = np.vstack(ax.collections[1].allsegs[0])
+    edge = np.vstack(outlines(ax.collections[1]))
     assert np.linalg.norm(edge, axis=1).min() == pytest.approx(result.value, rel=5e-3)
     points = np.random.default_rng(0).uniform(*ax.get_xlim(), (300, 2))
     values = np.array([spectrum(system, np.diag(point)) for point in points])
@@ -139,12 +139,16 @@ def test_the_region_agrees_with_brute_force_and_touches_the_ball(ax, system):
 
 def test_the_ball_stays_inside_a_steep_edge(ax, compleib):
     result = sr.stability_radius(compleib("CDP"))
-    edge = np.vstack(plots.plot_region(result, ax, progress=False).collections[1].allsegs[0])
+    edge = np.vstack(outlines(plots.plot_region(result, ax, progress=False).collections[1]))
     assert np.linalg.norm(edge, axis=1).min() == pytest.approx(result.value, rel=0.02)
 
 
+def outlines(contours):
+    return contours.get_paths()[0].to_polygons(closed_only=False)
+
+
 def is_shaded(ax, points):
-    return sum(Path(outline).contains_points(points) for outline in ax.collections[0].allsegs[0]) % 2 == 1
+    return sum(Path(outline).contains_points(points) for outline in outlines(ax.collections[0])) % 2 == 1
 
 
 def test_a_slice_is_in_the_parameters_own_units_and_agrees_with_routh(ax):

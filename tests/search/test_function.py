@@ -139,3 +139,9 @@ def test_a_start_is_given_in_the_parameters_own_units():
 
     result = sr.stability_radius(model(narrow, a=1), start={"a": 1.12345})
     assert result.values["a"] == pytest.approx(1.1234)
+
+
+def test_a_crossing_that_is_rounding_noise_is_not_stated_with_confidence():
+    import campaign  # this problem has a pole at -1e-7 beside one at -3e8
+
+    assert not campaign.judge(4263)[2] & set(campaign.FAULTS)
