@@ -144,7 +144,8 @@ def test_the_ball_stays_inside_a_steep_edge(ax, compleib):
 
 
 def outlines(contours):
-    return contours.get_paths()[0].to_polygons(closed_only=False)
+    path = contours.get_paths()[0]
+    return np.split(path.vertices, np.flatnonzero(path.codes == Path.MOVETO)[1:])
 
 
 def is_shaded(ax, points):
