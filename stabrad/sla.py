@@ -48,13 +48,13 @@ def _highest_abscissas(modes: Modes, steps: np.ndarray) -> np.ndarray:
         highest = modes.plant.region.margin(s) + 2 * (changes[-1] + changes[-2]) / (1 - rate)
     return np.where(rate < _CONTRACTS, highest + ROUNDING * modes.plant.size, np.inf).max(axis=1)
 
-# %% ../nbs/api/sla.ipynb #b2bf9592
+# %% ../nbs/api/sla.ipynb #6ef447f4
 _TRY_ALL = 12  # states; so few eigenvalue problems cost less than the prediction
 _MOST_PROPOSED = 4_000_000  # entries in all proposals together
 
 
-def _greedy(modes: Modes, theta: np.ndarray, beta: float) -> tuple[np.ndarray, float]:
-    """The best of the modes' proposals for the next theta, and its abscissa."""
+def _greedy(modes: Modes, theta: np.ndarray, beta: float) -> tuple[np.ndarray, float, Modes | None]:
+    """The best of the modes' proposals for the next theta, its abscissa, and its modes if they are at hand."""
     plant, n = modes.plant, len(modes.values)
     movable = np.flatnonzero((modes.norms > 0) & ((modes.values.imag >= 0) | (not plant.complete)))
     fits = (
@@ -62,21 +62,23 @@ def _greedy(modes: Modes, theta: np.ndarray, beta: float) -> tuple[np.ndarray, f
     )
     if fits and n <= _TRY_ALL:
         abscissas = plant.abscissas(proposals := theta + modes.step(movable, beta))
-        return proposals[abscissas.argmax()], abscissas.max()
-    if fits and plant.has_ports and plant.D is None:
+        return proposals[abscissas.argmax()], abscissas.max(), None
+    if predicted := fits and plant.has_ports and plant.D is None:
         steps = modes.step(movable, beta)
         parts = np.array_split(steps, min(1 + len(steps) * n * n // _MOST_PROPOSED, len(steps)))
         highest = np.concatenate([_highest_abscissas(modes, part) for part in parts])
     else:
         steps = modes.step(movable[np.argsort(-(modes.margins + beta * modes.norms)[movable])[:3]], beta)
         highest = np.full(len(steps), np.inf)
-    winner, record = 0, -math.inf
-    for k in np.argsort(-highest, kind="stable"):
+    order = np.argsort(-highest, kind="stable")
+    favourite = Modes(plant, theta + steps[order[0]]) if predicted else None  # it nearly always wins
+    winner, record = int(order[0]), -math.inf if favourite is None else favourite.margins[0]
+    for k in order[int(predicted) :]:
         if highest[k] > record and (abscissa := plant.abscissa(theta + steps[k], _near(modes))) > record:
             winner, record = int(k), abscissa
         if out_of_time():
             break
-    return theta + steps[winner], record
+    return theta + steps[winner], record, favourite if winner == order[0] else None
 
 
 def _near(modes: Modes) -> complex | None:
@@ -104,7 +106,7 @@ def _scale(modes: Modes) -> float:
     size = abs(plant.B).max() * abs(plant.C).max() / (plant.size or 1)
     return 1 / (gain if gain > ROUNDING * size else size) / plant.norm.euclidean(plant.pattern.size)
 
-# %% ../nbs/api/sla.ipynb #8495eb99
+# %% ../nbs/api/sla.ipynb #3d5ac93b
 _MOST_STEPS, _MOST_RANDOM, _MOST_RETRIES = 20_000, 20, 6
 _GROWTH = 1.5  # of the step, at each retry
 _HORIZON = 1e12  # times the scale; a drift so large swamps A in rounding
@@ -119,7 +121,7 @@ def _path(plant: Plant, beta: float | None, seed: int) -> Iterator[tuple[np.ndar
     for _ in range(_MOST_STEPS if scale < math.inf and len(theta) else 0):
         step = beta or max(scale, plant.norm.of(theta)) / _STEPS
         for retry in [0, *range(tried + 1, tried + _MOST_RETRIES)] if modes.norms.any() else []:
-            proposal, abscissa = _greedy(modes, theta, step * _GROWTH**retry)
+            proposal, abscissa, known = _greedy(modes, theta, step * _GROWTH**retry)
             if abscissa > modes.margins[0] + ROUNDING * abs(modes.values).max():
                 theta, tried = proposal, 0
                 break
@@ -129,11 +131,11 @@ def _path(plant: Plant, beta: float | None, seed: int) -> Iterator[tuple[np.ndar
                 tried + (_MOST_RETRIES - 1) * bool(modes.norms.any()),
             )
             theta = theta + direction * (0.1 * step * _GROWTH**randoms / plant.norm.of(direction))
-            randoms += 1
+            randoms, known = randoms + 1, None
         if randoms > _MOST_RANDOM or step > _HORIZON * scale or out_of_time():
             return
         try:
-            modes = Modes(plant, theta, _near(modes))
+            modes = known or Modes(plant, theta, _near(modes))
         except np.linalg.LinAlgError:
             yield theta, None
             return
