@@ -48,13 +48,13 @@ def _highest_abscissas(modes: Modes, steps: np.ndarray) -> np.ndarray:
         highest = modes.plant.region.margin(s) + 2 * (changes[-1] + changes[-2]) / (1 - rate)
     return np.where(rate < _CONTRACTS, highest + ROUNDING * modes.plant.size, np.inf).max(axis=1)
 
-# %% ../nbs/api/sla.ipynb #6ef447f4
+# %% ../nbs/api/sla.ipynb #b1f9bd08
 _TRY_ALL = 12  # states; so few eigenvalue problems cost less than the prediction
 _MOST_PROPOSED = 4_000_000  # entries in all proposals together
 
 
 def _greedy(modes: Modes, theta: np.ndarray, beta: float) -> tuple[np.ndarray, float, Modes | None]:
-    """The best of the modes' proposals for the next theta, its abscissa, and its modes if they are at hand."""
+    """The best proposal for the next theta, its abscissa, and its modes if they are at hand."""
     plant, n = modes.plant, len(modes.values)
     movable = np.flatnonzero((modes.norms > 0) & ((modes.values.imag >= 0) | (not plant.complete)))
     fits = (
