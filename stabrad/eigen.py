@@ -108,7 +108,7 @@ class Modes(Spectrum):
         """The drift of this size that is predicted to push mode k furthest; k may be an array."""
         return self.plant.norm.steepest(self.gradient(k)) * (size * (self.norms[k, None] > 0))
 
-# %% ../nbs/api/eigen.ipynb #903b4ea8
+# %% ../nbs/api/eigen.ipynb #3325ef25
 _ASIDE = 1e-9  # of a drift: enough to choose the side, too little to change a slope
 
 
@@ -117,7 +117,8 @@ def predicted(modes: Modes, theta: np.ndarray, which: Any = slice(None)) -> np.n
     plant, inputs, outputs = modes.plant, modes.inputs, modes.outputs
     if not plant.has_ports and modes.theta is None:
         inputs, outputs = plant.factors(modes.left, modes.right, _ASIDE * theta)
-    return modes.values[which] + (inputs[which] @ plant.pattern.unpack(theta) * outputs[which]).sum(axis=1)
+    delta, b = plant.pattern.unpack(theta), inputs[which]  # a complex product would copy a large Δ twice over
+    return modes.values[which] + ((b.real @ delta + 1j * (b.imag @ delta)) * outputs[which]).sum(axis=1)
 
 # %% ../nbs/api/eigen.ipynb #2ead53de
 def by_side(modes: Modes) -> list[Modes]:

@@ -1,6 +1,5 @@
 """The search in the max norm, in regions, with a feedthrough, and within limits."""
 
-import _thread
 import itertools
 import math
 
@@ -119,7 +118,12 @@ def test_an_abscissa_with_no_time_is_still_attained(method):
 @pytest.mark.parametrize("model", [sr.examples.kp_diagonal, sr.examples.servo])
 def test_ctrl_c_stops_the_search_and_spoils_nothing(model):
     model, calls = model(), itertools.count()
-    with pytest.raises(KeyboardInterrupt), watched(lambda *_: next(calls) == 8 and _thread.interrupt_main()):
+
+    def press_ctrl_c(*_):  # not by a signal, which a background job ignores
+        if next(calls) == 8:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), watched(press_ctrl_c):
         sr.stability_radius(model)
     assert next(calls) < 12
     assert sr.stability_radius(model).value == sr.stability_radius(model.replace()).value
